@@ -1,0 +1,3 @@
+"""An index calculation engine on Apache Kafka."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""The state machine: journal entries in, output records out."""

@@ -1,0 +1,1 @@
+"""Input and output records, with their decoding and validation."""

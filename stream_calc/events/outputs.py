@@ -1,0 +1,162 @@
+"""Output records. Levels are unrounded doubles."""
+
+import datetime
+from collections.abc import Iterator, Sequence
+from typing import ClassVar, Literal
+
+import msgspec
+from msgspec import Struct
+
+from stream_calc.events.faults import Reason
+
+Variant = Literal["price", "total", "net"]
+NoticeKind = Literal[
+    "addition",
+    "deletion",
+    "divisor_change",
+    "review",
+    "refused",
+    "rolled_price",
+    "outlier",
+    "missing_data",
+    "stopped",
+    "late_data",
+    "held",
+    "indicative",
+    "released",
+    "restatement",
+    "settings",
+    "input_lost",
+]
+
+# Keeps a constituent record well under Kafka's default limit of 1 MB.
+MEMBERS_PER_RECORD = 2_000
+
+
+class Tick(Struct, frozen=True, gc=False):
+    """A real-time level."""
+
+    topic: ClassVar[str] = "index.realtime"
+
+    index: str
+    variant: Variant
+    currency: str
+    ts: str
+    level: float
+    status: Literal["FIRM", "PART", "HELD", "INDICATIVE"]
+
+
+class Close(Struct, frozen=True, gc=False):
+    """One version of an index at one day's close. Of two records for the same close, the higher revision holds."""
+
+    topic: ClassVar[str] = "index.closes"
+
+    index: str
+    variant: Variant
+    currency: str
+    hedged: bool
+    date: datetime.date
+    level: float
+    status: Literal["FIRM", "INDICATIVE", "WITHDRAWN"] = "FIRM"
+    revision: int = 0
+
+
+class Analytics(Struct, frozen=True, gc=False, rename={"yield_": "yield"}):
+    """A bond index's averages at a close. Coupon and yield are percent; term and durations are years."""
+
+    topic: ClassVar[str] = "index.analytics"
+
+    index: str
+    date: datetime.date
+    coupon: float
+    yield_: float
+    term: float
+    macaulay_duration: float
+    modified_duration: float
+    value_of_01: float
+    convexity: float
+    nominal: float
+    count: int
+    weight: float
+    revision: int = 0
+
+
+class Member(Struct, frozen=True, omit_defaults=True, gc=False):
+    """A constituent. Weights and returns are fractions; `period_return` runs from the last review or rebalance."""
+
+    id: str
+    weight: float
+    price: float | None = None
+    period_return: float | None = None
+    factor: float | None = None
+    shares: float | None = None
+    free_float: float | None = None
+    nominal: float | None = None
+    accrued: float | None = None
+    rating: str | None = None
+    sector: str | None = None
+    target_weight: float | None = None
+    next_weight: float | None = None
+
+
+class Constituents(Struct, frozen=True):
+    """An index's members after a close or, `pro_forma`, those that will hold from `effective`. Long lists have parts."""
+
+    topic: ClassVar[str] = "index.constituents"
+
+    index: str
+    date: datetime.date
+    members: Sequence[Member]
+    kind: Literal["close", "pro_forma"] = "close"
+    effective: datetime.date | None = None
+    divisor: float | None = None
+    period_start: datetime.date | None = None
+    period_return: float | None = None
+    part: int = 1
+    parts: int = 1
+    revision: int = 0
+
+    def in_parts(self) -> Iterator["Constituents"]:
+        starts = range(0, max(len(self.members), 1), MEMBERS_PER_RECORD)
+        for part, start in enumerate(starts, 1):
+            members = self.members[start : start + MEMBERS_PER_RECORD]
+            yield msgspec.structs.replace(self, members=members, part=part, parts=len(starts))
+
+
+class Notice(Struct, frozen=True, omit_defaults=True):
+    """Something that happened to an index or, without `index`, to a whole family. `rule` cites its Ground Rules."""
+
+    topic: ClassVar[str] = "index.notices"
+
+    kind: NoticeKind
+    date: datetime.date
+    reason: str
+    family: str | None = None
+    index: str | None = None
+    id: str | None = None
+    rule: str | None = None
+    recalculate_from: datetime.date | None = None
+    values: dict[str, float] | None = None
+
+
+class DeadLetter(Struct, frozen=True, rename={"source": "topic"}):
+    """A refused input. `value` is its bytes in base64: the record's or, with `element`, that array element's."""
+
+    topic: ClassVar[str] = "index.dead-letters"
+
+    source: str
+    partition: int
+    offset: int
+    reason: Reason
+    detail: str
+    value: bytes
+    element: int | None = None
+    truncated: bool = False
+
+
+Output = Tick | Close | Analytics | Constituents | Notice | DeadLetter
+OUTPUT_TYPES: dict[str, type[Output]] = {
+    kind.topic: kind for kind in (Tick, Close, Analytics, Constituents, Notice, DeadLetter)
+}
+
+encode_output = msgspec.json.Encoder().encode

@@ -1,0 +1,1 @@
+"""The service on Kafka: sequencer, journal, calculators and clients."""

@@ -1,0 +1,1 @@
+"""Metrics, health, the read API and the live page."""
