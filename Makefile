@@ -1,0 +1,54 @@
+# Each target sets up what it needs in .venv. To choose the interpreter: make test PYTHON=python3.12
+PYTHON ?= $(firstword $(foreach name,python3 python3.11 python3.12 python3.13 python3.14 python,\
+	$(shell $(name) -c '$(NEW_ENOUGH)' >/dev/null 2>&1 && echo $(name))) python3)
+NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: help install demo test test-all lint bench
+.NOTPARALLEL:
+
+help:
+	@echo "make demo      a broker, a worker and a simulated market, with live levels"
+	@echo "make test      the tests, less the slow ones"
+	@echo "make test-all  every test"
+	@echo "make lint      ruff, mypy and the import rules"
+	@echo "make bench     the benchmarks"
+	@echo "make install   only set up .venv"
+	@echo "ARGS passes options on: make demo ARGS='--seconds 30'"
+
+install: .venv/.installed
+
+demo: .venv/.installed
+	@$(BIN)/stream-calc demo $(ARGS)
+
+test: .venv/.installed
+	$(BIN)/python -m pytest -m "not slow" $(ARGS)
+
+test-all: .venv/.installed
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: .venv/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.installed
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# pip is the last thing that venv makes, so an interrupted set-up is done again.
+$(BIN)/pip:
+	@$(PYTHON) -c '$(NEW_ENOUGH)' 2>/dev/null || { \
+		echo "stream-calc needs Python 3.11 or later, but $(PYTHON) is $$($(PYTHON) --version 2>/dev/null || echo missing)."; \
+		echo "Install one, or name it: make $(MAKECMDGOALS) PYTHON=/path/to/python3.11"; exit 1; } >&2
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing stream-calc and its dependencies into .venv..."
+	@$(INSTALL) -e '.[java,test]'
+	@touch $@
+
+.venv/.installed-lint: .venv/.installed
+	@$(INSTALL) -e '.[lint]'
+	@touch $@
