@@ -1,0 +1,87 @@
+"""Accrued interest, and the payments that fall between two settlement days."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_calc.market.bonds.day_counts import accrual_years, yield_day_count
+from stream_calc.market.bonds.days import Flags, Floats, Integers
+from stream_calc.market.bonds.schedules import Schedules, day_of, row_key
+
+
+class Accrual(NamedTuple):
+    """Each bond's running period. While `ex_dividend`, `accrued` is less `next_coupon`, and so negative."""
+
+    accrued: Floats
+    rate: Floats
+    next_coupon: Floats
+    ex_dividend: Flags
+
+
+class Payment(NamedTuple):
+    """What some bonds pay, each on its own day: a coupon per 100 held, then the fraction of the par held repaid."""
+
+    bonds: Integers
+    day: Integers
+    coupon: Floats
+    fraction_repaid: Floats
+
+
+def accrual(schedules: Schedules, settlement: Integers | int) -> Accrual:
+    """Accrued is zero on a coupon date, before the dated date and after the last payment."""
+    row, years, ex_dividend = _running_period(schedules, schedules.day_count, settlement)
+    rate = schedules.coupons.rate[row]
+    next_coupon = np.where(settlement < schedules.last_day, schedules.coupons.amount[row], 0.0)
+    return Accrual(rate * years - np.where(ex_dividend, next_coupon, 0.0), rate, next_coupon, ex_dividend)
+
+
+def yield_accrued(schedules: Schedules, settlement: Integers | int) -> Floats:
+    """Accrued as yield and risk count it. It differs from `accrual` for ACT/365-CA bonds alone."""
+    codes, coupons = yield_day_count(schedules.day_count), schedules.coupons
+    row, years, ex_dividend = _running_period(schedules, codes, settlement)
+    coupon = coupons.amount[row]
+    recounted = np.flatnonzero(ex_dividend & (codes != schedules.day_count))
+    rows = row[recounted]
+    start, end = coupons.start[rows].astype(np.int64), day_of(coupons.key[rows])
+    coupon[recounted] = coupons.rate[rows] * accrual_years(codes[recounted], schedules.grid.take(recounted), start, end)
+    return coupons.rate[row] * years - np.where(ex_dividend, coupon, 0.0)
+
+
+def dirty_from_clean_price(clean_price: Floats, accrued: Floats) -> Floats:
+    """Clean plus accrued; but a bond priced below its negative accrued is taken to trade flat."""
+    dirty_price = clean_price + accrued
+    return np.where(dirty_price > 0, dirty_price, clean_price)
+
+
+def payments(schedules: Schedules, after: int, through: int) -> Iterator[Payment]:
+    """The payments dated after one day, up to and including another: first each bond's earliest, then its next."""
+    coupons, repayments = schedules.coupons, schedules.repayments
+    bonds, days = np.arange(len(schedules)), np.full(len(schedules), after)
+    while True:
+        live = days < schedules.last_day[bonds]
+        bonds, keys = bonds[live], row_key(bonds[live], days[live])
+        coupon, repayment = np.searchsorted(coupons.key, keys, "right"), np.searchsorted(repayments.key, keys, "right")
+        keys = np.minimum(coupons.key[coupon], repayments.key[repayment])
+        due = day_of(keys) <= through
+        if not due.any():
+            return
+        bonds, keys, coupon, repayment = bonds[due], keys[due], coupon[due], repayment[due]
+        days = day_of(keys)
+        before, left = repayments.percent_before[repayment], repayments.percent_after[repayment]
+        yield Payment(
+            bonds,
+            days,
+            np.where(coupons.key[coupon] == keys, coupons.amount[coupon], 0.0),
+            np.where(repayments.key[repayment] == keys, (before - left) / before, 0.0),
+        )
+
+
+def _running_period(
+    schedules: Schedules, codes: Integers, settlement: Integers | int
+) -> tuple[Integers, Floats, Flags]:
+    day = np.clip(settlement, schedules.dated_day, schedules.last_day - 1)
+    row = schedules.first_row_after(schedules.coupons, day)
+    years = accrual_years(codes, schedules.grid, schedules.coupons.start[row].astype(np.int64), day)
+    running = day == settlement
+    return row, np.where(running, years, 0.0), running & (day > schedules.coupons.last_cum_day[row])
