@@ -1,0 +1,202 @@
+"""The state machine: events and clocks in, outputs out."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from math import isfinite
+
+import numpy as np
+from msgspec import Struct, field
+from msgspec.structs import replace
+
+from stream_calc.catalogue.settings import Settings
+from stream_calc.engine.assembly import Assembly, Unit
+from stream_calc.engine.inbox import Inbox, PriceRun, Waiting
+from stream_calc.engine.lateness import Arrival, day_affected, late_notices
+from stream_calc.engine.limits import Admission
+from stream_calc.engine.realtime import Mark, Session
+from stream_calc.events.columns import PriceColumns
+from stream_calc.events.inputs import Event, Fx, Level, Operator, Price, Rate
+from stream_calc.events.outputs import Close, Constituents, DeadLetter, Notice, NoticeKind, Output
+from stream_calc.families.interface import suggestion
+from stream_calc.market.latest import Market, Version
+from stream_calc.market.timeline import FOREVER_NS, NEVER_NS, ONE_DAY
+
+_OPERATOR_NOTICES: dict[str, NoticeKind] = {"hold": "held", "indicative": "indicative", "release": "released"}
+
+
+class EngineState(Struct):
+    now_ns: int = NEVER_NS
+    # The first day that the clock passed through, and the first not yet closed. Both mean nothing before a clock.
+    first_day: date = date.min
+    today: date = date.min
+    inbox: Inbox = field(default_factory=Inbox)
+    market: Market = field(default_factory=Market)
+    marks: dict[str, Mark] = field(default_factory=dict)
+    sessions: dict[str, Session] = field(default_factory=dict)
+    calculators: list[bytes] = field(default_factory=list)
+
+
+class Engine:
+    """Calculates the indices of one shard, or of all. Sources from other shards are calculated too, but not published.
+
+    `accept` only queues; nothing takes effect until `advance` moves the clock to it.
+    """
+
+    def __init__(self, settings: Settings, shard: int | None = None, state: EngineState | None = None) -> None:
+        self.settings, self.shard, self.state = settings, shard, state or EngineState()
+        indices = [index for index in settings.indices if shard in (None, settings.shard_of(index))]
+        self.assembly = Assembly(settings, indices, self.state.market)
+        self.timeline = self.assembly.context.timeline
+        self.published = {index: self.assembly.definitions[index].family for index in indices}
+        self._families = set(self.published.values())
+        self.ticking = True
+        if state:
+            for unit, snapshot in zip(self.assembly.units, state.calculators, strict=True):
+                unit.calculator.restore(snapshot)
+            self.adopt_sessions(state.sessions)
+
+    def snapshot(self) -> EngineState:
+        """The state for `Engine(settings, shard, state)`. It shares memory with this engine: pack it at once."""
+        calculators = [unit.calculator.snapshot() for unit in self.assembly.units]
+        return replace(self.state, sessions=self.sessions(), calculators=calculators)
+
+    def sessions(self) -> dict[str, Session]:
+        return {index: ticker.session for index, ticker in self.assembly.tickers.items()}
+
+    def adopt_sessions(self, sessions: dict[str, Session]) -> None:
+        for index, ticker in self.assembly.tickers.items():
+            ticker.session = sessions.get(index, ticker.session)
+
+    def waiting(self) -> dict[str, str]:
+        """What each published index lacks, if anything."""
+        lacking = (item for unit in self.assembly.units for item in unit.calculator.waiting().items())
+        return {index: reason for index, reason in lacking if index in self.published}
+
+    def accept(self, prices: PriceColumns, events: Iterable[Event], offset: int = 0) -> list[DeadLetter]:
+        """Queue a batch. What passes a limit is returned, by the first shard alone, as dead letters."""
+        state = self.state
+        admission = Admission(state.market.prices, state.inbox, state.now_ns)
+        for event in events:
+            if admission.admits(event, moment_ns := self.timeline.moment_of(event)):
+                state.inbox.add_event(event, moment_ns, moment_ns)
+        if len(prices) and len(prices := admission.admitted(prices)):
+            slots = state.market.prices.slots(prices.ids)[prices.codes]
+            state.inbox.add_prices(PriceRun(self.timeline.moments_from_stamps(prices.stamps), slots, prices.prices))
+        return [] if self.shard else list(admission.dead_letters(offset))
+
+    def accept_early(self, event: Event, due_ns: int) -> None:
+        """Queue a back-dated event to take effect before its own time."""
+        self.state.inbox.add_event(event, self.timeline.moment_of(event), due_ns)
+
+    def next_close(self, clock: int) -> date:
+        """The first day that would close if the clock moved on from here."""
+        if self.state.now_ns != NEVER_NS:
+            return self.state.today
+        return self.timeline.day_of(min(self.state.inbox.first_ns, self.timeline.horizon_from_clock(clock)))
+
+    def advance(self, clock: int) -> Iterator[Output]:
+        """Move time to the stamp `clock`, ticking and closing on the way. Exhaust the iterator before any other call."""
+        state = self.state
+        horizon_ns = max(self.timeline.horizon_from_clock(clock), state.now_ns)
+        if state.now_ns == NEVER_NS:
+            state.first_day = state.today = self.next_close(clock)
+            state.now_ns = self.timeline.start_ns(state.today) - 1
+        prices = state.inbox.pop_prices(horizon_ns)
+        yield from self._notice_late(prices)
+        tickers = self.assembly.tickers.values() if self.ticking else ()
+        while True:
+            close_ns = self.timeline.close_ns(state.today)
+            limit_ns = min(close_ns, horizon_ns)
+            ticks_ns = [ticker.next_tick_ns(state.now_ns, limit_ns, prices.first_ns) for ticker in tickers]
+            step_ns = min([limit_ns, *ticks_ns])
+            while waiting := state.inbox.pop_event(step_ns):
+                yield from self._apply(waiting)
+            if prices.first_ns <= step_ns:
+                due, prices = prices.split(step_ns)
+                state.market.prices.update(due.slots, due.moments_ns, due.prices)
+            state.now_ns = step_ns
+            for ticker, tick_ns in zip(tickers, ticks_ns, strict=True):
+                if tick_ns == step_ns != FOREVER_NS:
+                    yield from ticker.tick(tick_ns, state.today, state.marks.get(ticker.index))
+            if step_ns == close_ns:
+                for unit in self.assembly.units:
+                    yield from self._publishable(unit, unit.calculator.close(state.today))
+                state.today += ONE_DAY
+            if step_ns == horizon_ns:
+                return
+
+    def _apply(self, waiting: Waiting) -> Iterator[Output]:
+        state, event, moment_ns = self.state, waiting.event, waiting.moment_ns
+        if isinstance(event, Fx):
+            state.market.fx.update(event, moment_ns)
+        elif isinstance(event, Level):
+            state.market.update_level(event, moment_ns, self.timeline.day_of(moment_ns))
+        elif isinstance(event, Rate):
+            state.market.update_rate(event, moment_ns, self.timeline.day_of(moment_ns))
+        elif isinstance(event, Operator):
+            yield from self._operate(event)
+        else:
+            day = day_affected(event, state.today)
+            on_time = waiting.due_ns == moment_ns >= self.timeline.start_ns(state.today)
+            if on_time and day < state.today != state.first_day:
+                yield from self._late_notices([Arrival(day, type(event), event.key)])
+            for unit in self.assembly.units:
+                if type(event) in unit.calculator.reads:
+                    yield from self._publishable(unit, unit.calculator.apply(event, moment_ns, state.today))
+
+    def _operate(self, event: Operator) -> Iterator[Notice]:
+        today = self.state.today
+        if event.action == "release":
+            self.state.marks.pop(event.index, None)
+            if event.index in self.assembly.tickers:
+                self.assembly.tickers[event.index].release()
+        else:
+            self.state.marks[event.index] = event.action
+        if event.index in self.published:
+            reason = f"{event.action} by an operator" + (f": {event.reason}" if event.reason else "")
+            yield Notice(_OPERATOR_NOTICES[event.action], today, reason, self.published[event.index], event.index)
+        elif event.index not in self.settings.definitions and not self.shard:
+            advice = suggestion(event.index, self.settings.indices)
+            yield Notice("refused", today, f"an operator's {event.action} names no index; {advice}", id=event.index)
+
+    def _publishable(self, unit: Unit, outputs: Iterable[Output]) -> Iterator[Output]:
+        for output in outputs:
+            index = getattr(output, "index", None)
+            if type(output) is Close:
+                if not isfinite(output.level):
+                    reason = f"the {output.variant} {output.currency} level is not a finite number, and is withheld"
+                    output = Notice("missing_data", output.date, reason, unit.family, index)
+                else:
+                    if index in self.state.marks:
+                        output = replace(output, status="INDICATIVE")
+                    if index in self.assembly.sources:
+                        version = Version(output.variant, output.currency, output.hedged)
+                        self.state.market.closes.setdefault(output.index, {})[version] = output
+            if index in self.published or (index is None and unit.family in self._families):
+                if type(output) is Notice:
+                    yield replace(output, family=unit.family)
+                elif type(output) is Constituents:
+                    yield from output.in_parts()
+                else:
+                    yield output
+
+    def _notice_late(self, prices: PriceRun) -> Iterator[Notice]:
+        """Report what has arrived for closed days since the last clock."""
+        state, day_of = self.state, self.timeline.day_of
+        start_ns = self.timeline.start_ns(state.today)
+        arrivals = []
+        if state.inbox.events and state.inbox.events[0].due_ns < start_ns:
+            late = (waiting for waiting in state.inbox.events if waiting.due_ns < start_ns)
+            arrivals += [Arrival(day_affected(w.event, day_of(w.moment_ns)), type(w.event), w.key) for w in late]
+        if prices.first_ns < start_ns and self.assembly.units:
+            rows, _ = prices.split(start_ns - 1)
+            slots, first_rows = np.unique(rows.slots, return_index=True)
+            ids = list(state.market.prices.slot_of)
+            for slot, moment_ns in zip(slots.tolist(), rows.moments_ns[first_rows].tolist(), strict=True):
+                arrivals.append(Arrival(day_of(moment_ns), Price, ids[slot]))
+        if arrivals:
+            yield from self._late_notices(arrivals)
+
+    def _late_notices(self, arrivals: list[Arrival]) -> Iterator[Notice]:
+        units = (unit for unit in self.assembly.units if unit.family in self._families)
+        return late_notices(arrivals, units, self.state.first_day, self.state.today)

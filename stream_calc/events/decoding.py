@@ -1,0 +1,130 @@
+"""Records to validated events. Good records are decoded in bulk; a bad one is found by halving and costs no other."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any
+
+import msgspec
+
+from stream_calc.events.columns import NO_PRICES, PriceColumns
+from stream_calc.events.faults import InvalidEventError, Reason
+from stream_calc.events.inputs import EVENT_TYPES, Event, Price
+from stream_calc.events.stamps import stamp_from_ts
+
+MAX_RECORD_BYTES = 4 * 2**20
+
+_decode_record = msgspec.json.Decoder(Event | list[Event]).decode
+_decode_element = msgspec.json.Decoder(Event).decode
+_FAILURES = (msgspec.MsgspecError, InvalidEventError, UnicodeDecodeError, RecursionError, TypeError)
+_SEPARATOR = re.compile(r"[ \t\r\n]*([\[,\]])[ \t\r\n]*")
+_NOT_FINITE = re.compile(rb'"(\w+)"\s*:\s*(NaN|-?Infinity)')
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A refused record or, with `element`, one element of its array. `record` counts from 0."""
+
+    record: int
+    element: int | None
+    reason: Reason
+    detail: str
+    value: bytes
+
+
+@dataclass
+class Decoded:
+    prices: PriceColumns = NO_PRICES
+    events: list[Event] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+
+
+def decode_records(values: Sequence[bytes | None], *, control: bool = True) -> Decoded:
+    """Decode records that each hold one event or an array of them. Without `control`, control events are refused."""
+    parts = list(_decode_halves(values, 0, control, in_array=False))
+    return Decoded(
+        PriceColumns.join([part.prices for part in parts]),
+        [event for part in parts for event in part.events],
+        [fault for part in parts for fault in part.faults],
+    )
+
+
+def validated(items: list[Any], *, control: bool = True) -> Decoded:
+    """Finish the checks on events whose field types are already checked; raises InvalidEventError."""
+    kinds = set(map(type, items))
+    if list in kinds:
+        items = list(chain.from_iterable(item if type(item) is list else (item,) for item in items))
+        kinds = set(map(type, items))
+    if kinds == {Price}:
+        return Decoded(PriceColumns.from_events(items))
+    events = [item for item in items if type(item) is not Price]
+    for event in events:
+        stamp_from_ts(event.ts)
+        event.check()
+        if event.topic == "control" and not control:
+            raise InvalidEventError("wrong_topic", f"`{event.type}` events are accepted only on the control topic")
+    prices = [item for item in items if type(item) is Price]
+    return Decoded(PriceColumns.from_events(prices) if prices else NO_PRICES, events)
+
+
+def _decode_halves(values: Sequence[Any], first: int, control: bool, in_array: bool) -> Iterator[Decoded]:
+    try:
+        if max(map(len, values), default=0) > MAX_RECORD_BYTES:
+            raise InvalidEventError("limit_exceeded", f"the record is larger than {MAX_RECORD_BYTES:,} bytes")
+        whole = validated(list(map(_decode_element if in_array else _decode_record, values)), control=control)
+    except _FAILURES as error:
+        failure = error.with_traceback(None)
+    else:
+        yield whole
+        return
+    if len(values) > 1:
+        half = len(values) // 2
+        yield from _decode_halves(values[:half], first, control, in_array)
+        yield from _decode_halves(values[half:], first + half, control, in_array)
+    elif not in_array and (elements := _split_array(values[0])):
+        for part in _decode_halves(elements, 0, control, in_array=True):
+            part.faults = [Fault(first, bad.record, bad.reason, bad.detail, bad.value) for bad in part.faults]
+            yield part
+    else:
+        value = values[0] or b""
+        yield Decoded(faults=[Fault(first, None, *_diagnose(value, failure), value)])
+
+
+def _split_array(value: bytes | None) -> list[bytes]:
+    """The bytes of each element, or nothing if this is no array. Lets NaN and bad UTF-8 pass, to blame their element."""
+    if not value or len(value) > MAX_RECORD_BYTES:
+        return []
+    text, elements, position = value.decode(errors="surrogateescape"), list[bytes](), 0
+    scan = json.JSONDecoder(strict=False, parse_int=str).raw_decode
+    while separator := _SEPARATOR.match(text, position):
+        if separator[1] == "]" and separator.end() == len(text):
+            return elements
+        if separator[1] != ("," if elements else "["):
+            break
+        try:
+            _, position = scan(text, separator.end())
+        except (ValueError, RecursionError):
+            break
+        elements.append(text[separator.end() : position].encode(errors="surrogateescape"))
+    return []
+
+
+def _diagnose(value: bytes, error: Exception) -> tuple[Reason, str]:
+    detail = str(error)[:300]
+    if isinstance(error, InvalidEventError):
+        return error.reason, error.detail
+    if not value.strip():
+        return "empty_record", "the record has no value"
+    if isinstance(error, RecursionError):
+        return "limit_exceeded", "the JSON is nested too deeply"
+    if isinstance(error, UnicodeDecodeError):
+        return "invalid_json", "the text is not UTF-8"
+    if isinstance(error, msgspec.ValidationError):
+        if detail.endswith("`$.type`") or "field `type`" in detail:
+            return "unknown_type", f"{detail}; `type` is one of {', '.join(sorted(EVENT_TYPES))}"
+        return "invalid_time" if "date" in detail or detail.endswith("`$.ts`") else "invalid_field", detail
+    if number := _NOT_FINITE.search(value):
+        return "invalid_field", f"`{number[1][:60].decode()}` is {number[2].decode()}, not a finite number"
+    return "invalid_json", detail

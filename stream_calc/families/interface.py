@@ -1,0 +1,185 @@
+"""How a family plugs into the engine.
+
+A calculator's outputs must be a function of the events and their times alone:
+
+- It has no clock, I/O or randomness, and never iterates over a set.
+- It sums securities in the order of their ids, never by price slot or arrival, and not through BLAS (`@`, `dot`).
+- An index's results do not depend on which other indices are selected.
+- It reads prices, FX, rates and levels from `Context.market` when it values an index, and never in `apply`: within an
+  interval the engine updates prices in one step, and all trades but the last may have been dropped.
+- After `restore(snapshot())`, at any point between two calls, it goes on exactly as before.
+- No valid event makes it raise. What it cannot use or calculate, it reports in a notice and in `waiting`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from difflib import get_close_matches
+from typing import Annotated, Any, ClassVar
+
+from msgspec import Meta, Struct
+
+from stream_calc.errors import StreamCalcError
+from stream_calc.events.inputs import Event
+from stream_calc.events.outputs import Output, Variant
+from stream_calc.market.calendars import Calendar, Calendars
+from stream_calc.market.latest import Market, Version
+from stream_calc.market.timeline import Timeline
+
+BaseLevel = Annotated[float, Meta(ge=1e-6, le=1e12)]
+
+
+class DefinitionError(StreamCalcError):
+    """A mistake in the settings. `key` is its dotted path, such as `index.my-blend.components`."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(f"{key}: {problem}")
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest choice, else the first few."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    if close := get_close_matches(word.lower(), by_lower, n=1):
+        return f"did you mean `{by_lower[close[0]]}`?"
+    return f"choose from {', '.join(sorted(by_lower.values())[:20])}{', ...' if len(by_lower) > 20 else ''}"
+
+
+class Realtime(Struct, frozen=True, forbid_unknown_fields=True):
+    """An index's `realtime` table. Intervals are seconds; `move_limit` is a fraction, and 0 turns it off."""
+
+    calendar: str = "nyse"
+    interval: Annotated[int, Meta(ge=1, le=3600)] = 15
+    variant: Variant = "price"
+    currency: str = "USD"
+    firm_share: Annotated[float, Meta(ge=0, le=1)] = 0.75
+    move_limit: Annotated[float, Meta(ge=0, le=1e6)] = 0.1
+    hold_seconds: Annotated[int, Meta(ge=0, le=86_400)] = 300
+
+
+class Definition(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """An `[index.ID]` table. Each family adds its own keys in a subclass."""
+
+    family: str
+    name: str = ""
+    base_date: date | None = None
+    base_level: BaseLevel = 100
+
+    def sources(self) -> Sequence[str]:
+        """The ids whose levels it reads. Those that are indices defined here close before it."""
+        return ()
+
+    def realtime_rules(self) -> Realtime | None:
+        return None
+
+
+class Component(Struct, frozen=True, forbid_unknown_fields=True):
+    """A `[component.ID]` table: an index calculated elsewhere, whose levels arrive as `level` events."""
+
+    name: str = ""
+    calendar: str = "weekdays"
+
+
+class Valuation(Struct, frozen=True):
+    """An index between closes."""
+
+    level: float
+    # The level at the previous close's prices, after today's opening changes.
+    opening_level: float
+    # The share of the index's value in lines that have traded in this session; None until one has.
+    traded_share: float | None
+
+
+class Contribution(Struct, frozen=True):
+    """A part of the change from one close to the next: a constituent's id, or a name such as `cash`."""
+
+    source: str
+    points: float
+    weight: float | None = None
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Context:
+    timeline: Timeline
+    calendars: Calendars
+    market: Market
+    components: Mapping[str, Component]
+    # The date that the settings give to every index; already applied to each definition.
+    base_date: date | None
+    # Whether `close` yields Constituents records.
+    constituents: bool
+    # The ids of all defined indices, selected or not.
+    defined: Sequence[str]
+    # By index id, the calculators built so far, which include those of a definition's `sources`.
+    calculators: dict[str, "Calculator"] = field(default_factory=dict)
+
+    def calendar(self, name: str, key: str) -> Calendar:
+        """The calendar that the settings name at `key`."""
+        if name not in self.calendars.by_name:
+            raise DefinitionError(key, f"unknown calendar `{name}`; {suggestion(name, self.calendars.by_name)}")
+        return self.calendars.get(name)
+
+
+class Calculator(ABC):
+    """Calculates one or more indices of a family."""
+
+    # The event types that it depends on. Prices, FX, rates and levels reach it through the market; the rest by `apply`.
+    reads: ClassVar[tuple[type[Event], ...]]
+
+    @abstractmethod
+    def versions(self, index: str) -> Sequence[Version]:
+        """The series that it publishes for the index, the headline one first."""
+
+    @abstractmethod
+    def closes_on(self, day: date) -> bool:
+        """Whether its calendar makes this a calculation day."""
+
+    def apply(self, event: Event, moment_ns: int, today: date) -> Iterable[Output]:
+        """Take in an event that is due. `today` is the first day not yet closed; a late event's moment is before it."""
+        return ()
+
+    @abstractmethod
+    def close(self, day: date) -> Iterable[Output]:
+        """Called at every day's cut-off, weekends and holidays included, after all of that day's events."""
+
+    def value(self, index: str, version: Version, today: date, session_open_ns: int) -> Valuation | None:
+        """A real-time index at the latest prices, or None if it cannot be valued. Must not change the state."""
+        return None
+
+    def first_use(self, kind: type[Event], key: str, day: date) -> date | None:
+        """The first day whose close could use an event of this type and key for `day`; None if none could."""
+        return day
+
+    @abstractmethod
+    def waiting(self) -> Mapping[str, str]:
+        """For each index that has not started or cannot be calculated now, what it lacks."""
+
+    @abstractmethod
+    def explain(self, index: str, version: Version) -> Sequence[Contribution]:
+        """Straight after `close`: index points that add up to that close less the one before; none at the first."""
+
+    def why(self, index: str, id: str) -> str | None:
+        """Why a security is in or out of the index as of the last close, naming the rule; None if it is unknown."""
+        return None
+
+    @abstractmethod
+    def snapshot(self) -> bytes:
+        """All mutable state, as `events.packing.pack` of a typed record. The engine restores the market itself."""
+
+    @abstractmethod
+    def restore(self, snapshot: bytes) -> None: ...
+
+
+@dataclass(frozen=True)
+class Family:
+    # The value of `family` in a definition, and the name of the family's own table in the settings.
+    name: str
+    definition: type[Definition]
+    options: type[Struct]
+    # Takes definitions by id, the options and the context; raises DefinitionError.
+    build: Callable[[Mapping[str, Any], Any, Context], Calculator]
+    # The journal partition whose calculator publishes the family. Fixed for good.
+    shard: int
+    # Whether all its indices share one calculator. If not, `build` is called for each, after its sources.
+    shared: bool = True

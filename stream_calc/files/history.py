@@ -1,0 +1,101 @@
+"""Events from files, put in time order and cut into batches with clocks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from stream_calc.engine.limits import MAX_CLOCK_JUMP_DAYS
+from stream_calc.events.columns import PriceColumns
+from stream_calc.events.inputs import Clock, Event, Level, Ready, Recalculate
+from stream_calc.events.stamps import DAY_NS, MICROSECOND_NS, stamp_from_date
+from stream_calc.market.timeline import Timeline
+
+_ROWS_PER_STEP = 50_000
+_DAYS_PER_STEP = 31
+
+
+@dataclass(frozen=True)
+class Step:
+    """Events in time order, then a clock (a stamp) that passes nothing in a later step."""
+
+    prices: PriceColumns
+    events: list[Event]
+    clock: int | None
+
+    def __len__(self) -> int:
+        return len(self.prices) + len(self.events)
+
+
+class History:
+    """Takes events in any order. Among those with equal times, the order given is kept."""
+
+    def __init__(self, prices: PriceColumns, events: Sequence[Event], timeline: Timeline, until: date | None = None):
+        self.timeline = timeline
+        self.recalculations = [event for event in events if isinstance(event, Recalculate)]
+        timed = sorted(
+            ((timeline.moment_of(event), event) for event in events if not isinstance(event, Recalculate | Ready)),
+            key=lambda item: item[0],
+        )
+        self._events = [event for _, event in timed]
+        self._event_moments_ns = np.array([moment_ns for moment_ns, _ in timed], np.int64)
+        moments_ns = timeline.moments_from_stamps(prices.stamps)
+        if (moments_ns[1:] < moments_ns[:-1]).any():
+            order = np.argsort(moments_ns, kind="stable")
+            prices, moments_ns = prices.take(order), moments_ns[order]
+        self._prices, self._price_moments_ns = prices, moments_ns
+        ends_ns = np.concatenate([moments_ns[:1], moments_ns[-1:], self._event_moments_ns])
+        self.first_day = timeline.day_of(int(ends_ns.min())) if len(self) else None
+        self.last_event_day = timeline.day_of(int(ends_ns.max())) if len(self) else None
+        # Before `last_event_day` if told so, or if the data ends with a jump that no clock may make.
+        self.last_day = until or self._day_before_a_jump() or self.last_event_day
+
+    def __len__(self) -> int:
+        return len(self._prices) + len(self._events)
+
+    def steps(self) -> Iterator[Step]:
+        """Every event once. The last clock is the close of `last_day`; later events follow it without a clock."""
+        if self.first_day is None or self.last_day is None:
+            return
+        rows = events = 0
+        day, end_ns = self.first_day, self.timeline.close_ns(self.last_day)
+        while True:
+            day = min(day + timedelta(_DAYS_PER_STEP), self.last_day)
+            through_ns, clock = self.timeline.close_ns(day), stamp_from_date(day)
+            crowded = (
+                self._price_moments_ns[rows + _ROWS_PER_STEP :],
+                self._event_moments_ns[events + _ROWS_PER_STEP :],
+            )
+            for moments_ns in crowded:
+                if len(moments_ns) and moments_ns[0] < through_ns:
+                    clock = int(moments_ns[0]) // MICROSECOND_NS * MICROSECOND_NS
+                    through_ns, day = self.timeline.horizon_from_clock(clock), self.timeline.day_of(clock)
+            next_rows = int(self._price_moments_ns.searchsorted(through_ns, "right"))
+            next_events = int(self._event_moments_ns.searchsorted(through_ns, "right"))
+            yield self._step(slice(rows, next_rows), slice(events, next_events), clock)
+            rows, events = next_rows, next_events
+            if through_ns >= end_ns:
+                break
+        if rows + events < len(self):
+            yield self._step(slice(rows, None), slice(events, None), None)
+
+    def _step(self, rows: slice, events: slice, clock: int | None) -> Step:
+        kept = [event for event in self._events[events] if not isinstance(event, Clock)]
+        return Step(self._prices.take(rows).without_unused_ids(), kept, clock)
+
+    def _day_before_a_jump(self) -> date | None:
+        """Reference data may be much older than the first price or level, so only jumps after that count."""
+        levels = (at for at, event in zip(self._event_moments_ns, self._events, strict=True) if type(event) is Level)
+        starts_ns = [*self._price_moments_ns[:1], *([first] if (first := next(levels, None)) else [])]
+        if not starts_ns:
+            return None
+        jump_ns = MAX_CLOCK_JUMP_DAYS * DAY_NS
+        reached_ns = int(min(starts_ns))
+        while True:
+            columns = (self._price_moments_ns, self._event_moments_ns)
+            limit_ns = min(reached_ns + jump_ns, 2**63 - 1)
+            furthest_ns = max(int(ns[at - 1]) for ns in columns if (at := ns.searchsorted(limit_ns, "right")))
+            if furthest_ns == reached_ns:
+                return self.timeline.day_of(reached_ns)
+            reached_ns = furthest_ns

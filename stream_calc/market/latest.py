@@ -1,0 +1,86 @@
+"""The market as known now. The engine keeps it; calculators read it."""
+
+from bisect import bisect_left, bisect_right
+from datetime import date
+from typing import Generic, TypeVar
+
+import msgspec
+from msgspec import UNSET, Struct, field
+
+from stream_calc.events.inputs import Bond, Equity, Level, Rate
+from stream_calc.events.outputs import Close, Variant
+from stream_calc.market.fx import FxRates
+from stream_calc.market.prices import PriceBook
+
+PartialEvent = TypeVar("PartialEvent", Equity, Bond)
+
+
+class Version(Struct, frozen=True, array_like=True):
+    """One published series of an index."""
+
+    variant: Variant
+    currency: str
+    hedged: bool = False
+
+
+class LevelQuote(Struct, frozen=True):
+    moment_ns: int
+    day: date
+    level: float
+    currency: str | None
+
+
+class RateHistory(Struct):
+    days: list[date] = field(default_factory=list)
+    moments_ns: list[int] = field(default_factory=list)
+    percents: list[float] = field(default_factory=list)
+
+
+class Market(Struct):
+    prices: PriceBook = field(default_factory=PriceBook)
+    fx: FxRates = field(default_factory=FxRates)
+    levels: dict[str, LevelQuote] = field(default_factory=dict)
+    rates: dict[str, RateHistory] = field(default_factory=dict)
+    # The latest closes of the indices that are components of others.
+    closes: dict[str, dict[Version, Close]] = field(default_factory=dict)
+
+    def update_level(self, event: Level, moment_ns: int, day: date) -> None:
+        if event.id not in self.levels or self.levels[event.id].moment_ns <= moment_ns:
+            self.levels[event.id] = LevelQuote(moment_ns, day, event.level, event.currency)
+
+    def update_rate(self, event: Rate, moment_ns: int, day: date) -> None:
+        history = self.rates.setdefault(event.id, RateHistory())
+        start, end = bisect_left(history.days, day), bisect_right(history.days, day)
+        if start == end or history.moments_ns[start] <= moment_ns:
+            history.days[start:end] = [day]
+            history.moments_ns[start:end] = [moment_ns]
+            history.percents[start:end] = [event.percent]
+
+    def rate_percent(self, id: str, day: date) -> float | None:
+        """The latest rate dated on or before `day`."""
+        history = self.rates.get(id)
+        return history.percents[at - 1] if history and (at := bisect_right(history.days, day)) else None
+
+
+class Merged(Struct, Generic[PartialEvent]):
+    """A security's `equity` or `bond` events as one: each field from the newest event that carried it."""
+
+    fields: PartialEvent
+    moments_ns: dict[str, int] = field(default_factory=dict)
+
+    def update(self, event: PartialEvent, moment_ns: int) -> None:
+        """Call it for the first event too."""
+        absent = _ABSENT[type(event)]
+        carried = {
+            name: value
+            for name, value in msgspec.structs.asdict(event).items()
+            if value is not absent[name] and self.moments_ns.get(name, moment_ns) <= moment_ns
+        }
+        self.fields = msgspec.structs.replace(self.fields, **carried)
+        self.moments_ns.update(dict.fromkeys(carried, moment_ns))
+
+
+_ABSENT = {
+    kind: {item.name: UNSET if item.required else item.default for item in msgspec.structs.fields(kind)}
+    for kind in (Equity, Bond)
+}
