@@ -154,7 +154,7 @@ def _sources_first(definitions: dict[str, Definition], top: _TopLevel) -> dict[s
 
 def _select(patterns: list[str], definitions: Mapping[str, Definition]) -> list[str]:
     for pattern in patterns:
-        if not any(fnmatchcase(index, pattern) for index in definitions):
+        if pattern != "*" and not any(fnmatchcase(index, pattern) for index in definitions):
             raise DefinitionError("indices", f"`{pattern}` matches no index; {suggestion(pattern, definitions)}")
     return [index for index in definitions if any(fnmatchcase(index, pattern) for pattern in patterns)]
 

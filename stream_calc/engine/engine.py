@@ -95,7 +95,7 @@ class Engine:
         return self.timeline.day_of(min(self.state.inbox.first_ns, self.timeline.horizon_from_clock(clock)))
 
     def advance(self, clock: int) -> Iterator[Output]:
-        """Move time to the stamp `clock`, ticking and closing on the way. Exhaust the iterator before any other call."""
+        """Move time to the stamp `clock`, ticking and closing on the way. Exhaust it before any other call."""
         state = self.state
         horizon_ns = max(self.timeline.horizon_from_clock(clock), state.now_ns)
         if state.now_ns == NEVER_NS:

@@ -93,7 +93,7 @@ def _decode_halves(values: Sequence[Any], first: int, control: bool, in_array: b
 
 
 def _split_array(value: bytes | None) -> list[bytes]:
-    """The bytes of each element, or nothing if this is no array. Lets NaN and bad UTF-8 pass, to blame their element."""
+    """The bytes of each element, or nothing if this is no array. NaN and bad UTF-8 spoil one element."""
     if not value or len(value) > MAX_RECORD_BYTES:
         return []
     text, elements, position = value.decode(errors="surrogateescape"), list[bytes](), 0

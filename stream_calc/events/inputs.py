@@ -249,8 +249,10 @@ class Bond(BaseEvent, frozen=True, tag="bond"):
         outer = {"dated_date": self.dated_date, "issue_date": self.issue_date, "maturity": self.maturity}
         for name, day in (inner | outer).items():
             _check_day(name, day)
-        for item in (*(self.coupon_steps or ()), *(self.redemptions or ())):
-            _check_day("date", item.date)
+        for step in self.coupon_steps or ():
+            _check_day("coupon_steps", step.date)
+        for redemption in self.redemptions or ():
+            _check_day("redemptions", redemption.date)
         for name, day in (inner | {"maturity": self.maturity}).items():
             if isinstance(day, date) and self.dated_date and day <= self.dated_date:
                 raise InvalidEventError("invalid_field", f"`{name}` {day} is not after `dated_date` {self.dated_date}")

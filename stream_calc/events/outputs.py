@@ -100,7 +100,7 @@ class Member(Struct, frozen=True, omit_defaults=True, gc=False):
 
 
 class Constituents(Struct, frozen=True):
-    """An index's members after a close or, `pro_forma`, those that will hold from `effective`. Long lists have parts."""
+    """An index's members after a close or, `pro_forma`, those that hold from `effective`. Long lists have parts."""
 
     topic: ClassVar[str] = "index.constituents"
 

@@ -92,7 +92,7 @@ def stamps_from_ts(column: Sequence[str | int]) -> NDArray[np.int64]:
 
 
 def _stamps_from_integers(column: Sequence[str | int]) -> NDArray[np.int64] | None:
-    values = np.array(column)
+    values: NDArray[np.int64] = np.array(column)
     if values.dtype != np.int64 or values.min() < _FIRST_MS or values.max() > _LAST_MS:
         return None
     return values * MILLISECOND_NS

@@ -81,7 +81,7 @@ class History:
             yield self._step(slice(rows, None), slice(events, None), None)
 
     def _step(self, rows: slice, events: slice, clock: int | None) -> Step:
-        kept = [event for event in self._events[events] if not isinstance(event, Clock)]
+        kept: list[Event] = [event for event in self._events[events] if not isinstance(event, Clock)]
         return Step(self._prices.take(rows).without_unused_ids(), kept, clock)
 
     def _day_before_a_jump(self) -> date | None:

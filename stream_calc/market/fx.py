@@ -47,4 +47,4 @@ class FxRates(Struct):
         if direct := self.quotes.get(base + quote + tenor):
             return direct.rate
         inverse = self.quotes.get(quote + base + tenor)
-        return inverse and 1 / inverse.rate
+        return 1 / inverse.rate if inverse else None
