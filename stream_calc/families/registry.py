@@ -1,6 +1,8 @@
 """Every family, by name."""
 
+from stream_calc.families.composite import COMPOSITE
 from stream_calc.families.interface import Family
+from stream_calc.families.lifecycle import LIFECYCLE
 
 SHARDS = 4
 
@@ -8,7 +10,7 @@ _ALL: list[Family] = [
     # gwa: shard 0
     # canada_high_yield: shard 1
     # infrastructure: shard 2
-    # composite: shard 3
-    # lifecycle: shard 3
+    COMPOSITE,
+    LIFECYCLE,
 ]
 FAMILIES = {family.name: family for family in _ALL}

@@ -56,10 +56,15 @@ class Market(Struct):
             history.moments_ns[start:end] = [moment_ns]
             history.percents[start:end] = [event.percent]
 
-    def rate_percent(self, id: str, day: date) -> float | None:
-        """The latest rate dated on or before `day`."""
+    def dated_rate(self, id: str, day: date) -> tuple[date, float] | None:
+        """The date and percent of the latest rate dated on or before `day`."""
         history = self.rates.get(id)
-        return history.percents[at - 1] if history and (at := bisect_right(history.days, day)) else None
+        at = bisect_right(history.days, day) if history else 0
+        return (history.days[at - 1], history.percents[at - 1]) if history and at else None
+
+    def rate_percent(self, id: str, day: date) -> float | None:
+        dated = self.dated_rate(id, day)
+        return dated and dated[1]
 
 
 class Merged(Struct, Generic[PartialEvent]):

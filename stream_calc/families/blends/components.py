@@ -1,0 +1,89 @@
+"""Reading a component: its calendar, its level in the index's currency, and whether that level is today's."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import NamedTuple
+
+from stream_calc.events.codes import MINOR_UNITS
+from stream_calc.families.blends.definition import BlendDefinition, VersionChoice
+from stream_calc.families.interface import Context, DefinitionError
+from stream_calc.market.latest import Version
+
+
+class Quote(NamedTuple):
+    """A component's latest level, in its own currency."""
+
+    day: date
+    level: float
+    currency: str
+    firm: bool = True
+
+
+class ComponentReader:
+    """One component as one index sees it: `level` events, or the closes of an index that is calculated here."""
+
+    def __init__(self, id: str, index: str, definition: BlendDefinition, context: Context) -> None:
+        self.id, self.currency, self.market = id, definition.currency, context.market
+        self.version: Version | None = None
+        self.is_open: Callable[[date], bool]
+        key = f"index.{index}.versions.{id}"
+        if id in context.components:
+            if id in definition.versions:
+                raise DefinitionError(key, f"`{id}` is calculated elsewhere and has one series; remove this key")
+            self.is_open = context.calendar(context.components[id].calendar, f"component.{id}.calendar").is_open
+        else:
+            calculator = context.calculators[id]
+            self.is_open = calculator.closes_on
+            choice = definition.versions.get(id, VersionChoice())
+            self.version = _chosen_version(list(calculator.versions(id)), choice, definition, key)
+
+    def quote(self) -> Quote | None:
+        if self.version is None:
+            sent = self.market.levels.get(self.id)
+            return Quote(sent.day, sent.level, sent.currency or self.currency) if sent else None
+        close = self.market.closes.get(self.id, {}).get(self.version)
+        return Quote(close.date, close.level, close.currency, close.status == "FIRM") if close else None
+
+    def level(self) -> float | None:
+        """The latest level at the latest spot rate, in the index's currency."""
+        if (quote := self.quote()) is None:
+            return None
+        if quote.currency == self.currency:
+            return quote.level
+        rate = self.market.fx.rate(quote.currency, self.currency)
+        return rate and quote.level * rate
+
+    def lack(self) -> str | None:
+        """What it would take to buy the component now, if anything."""
+        quote = self.quote()
+        if quote is None:
+            return f"a {'close' if self.version else 'level'} of {self.id}"
+        if (level := self.level()) is None:
+            return f"a {quote.currency}/{self.currency} rate for {self.id}"
+        return None if level > 0 else f"a level of {self.id} above zero"
+
+    def could_use_pair(self, pair: str) -> bool:
+        """Whether an exchange rate such as `EUR/USD` could enter the conversion, directly or in a cross."""
+        quote = self.quote()
+        if quote is None or quote.currency == self.currency:
+            return False
+        major = MINOR_UNITS.get(quote.currency, quote.currency)
+        return all(currency in (major, self.currency, "USD", "EUR") for currency in pair.split("/"))
+
+
+def _chosen_version(published: list[Version], choice: VersionChoice, index: BlendDefinition, key: str) -> Version:
+    """By default the index's own variant (else the only one) and currency (else the headline one), unhedged."""
+    variants = list(dict.fromkeys(version.variant for version in published))
+    currencies = list(dict.fromkeys(version.currency for version in published))
+    wanted = Version(
+        choice.variant or (variants[0] if len(variants) == 1 else index.variant),
+        choice.currency or (index.currency if index.currency in currencies else currencies[0]),
+        choice.hedged,
+    )
+    if wanted not in published:
+        name = f"{'hedged ' if wanted.hedged else ''}{wanted.variant} {wanted.currency}"
+        hedging = "" if any(version.hedged for version in published) else ", unhedged"
+        offer = f"{' or '.join(variants)} in {', '.join(currencies)}{hedging}"
+        example = f'{{ variant = "{variants[-1]}", currency = "{currencies[0]}" }}'
+        raise DefinitionError(key, f"the component has no {name} version, only {offer}; name one, such as {example}")
+    return wanted

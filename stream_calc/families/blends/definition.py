@@ -1,0 +1,57 @@
+"""The settings that every index of indices has."""
+
+from collections.abc import Mapping
+from math import fsum
+from typing import Annotated
+
+from msgspec import Meta, Struct, field
+
+from stream_calc.events.codes import CURRENCIES
+from stream_calc.events.outputs import Variant
+from stream_calc.families.interface import Definition, DefinitionError, suggestion
+
+_WEIGHT_TOLERANCE = 1e-9
+# Wide enough for a weight written in percent to reach `check_total`, which can say so.
+Weight = Annotated[float, Meta(ge=-1000, le=1000)]
+
+
+class VersionChoice(Struct, frozen=True, forbid_unknown_fields=True):
+    """Which series to read of a component that is calculated here."""
+
+    variant: Variant | None = None
+    currency: str | None = None
+    hedged: bool = False
+
+
+class BlendDefinition(Definition, frozen=True, kw_only=True):
+    variant: Variant = "total"
+    currency: str = "USD"
+    versions: dict[str, VersionChoice] = field(default_factory=dict)
+
+    def check(self, key: str) -> None:
+        """Raise DefinitionError for what the field types let through. `key` is the table's place in the settings."""
+        if self.currency not in CURRENCIES:
+            advice = suggestion(self.currency, sorted(CURRENCIES))
+            raise DefinitionError(f"{key}.currency", f"`{self.currency}` is not an ISO 4217 code; {advice}")
+        for id in self.versions:
+            if id not in self.sources():
+                raise DefinitionError(f"{key}.versions.{id}", f"not a component; {suggestion(id, self.sources())}")
+
+
+class BlendOptions(Struct, frozen=True, forbid_unknown_fields=True):
+    """`move_limit` is the move of a component between closes, as a fraction, that raises a notice; 0 turns it off."""
+
+    move_limit: Annotated[float, Meta(ge=0, le=1e6)] = 0.2
+
+
+def check_total(weights: Mapping[str, float], key: str, remedy: str = "", cash: float = 0) -> None:
+    """Refuse weights that do not add up to 1. `remedy` is another way out than changing one of them."""
+    total = fsum([*weights.values(), cash])
+    if abs(total - 1) <= _WEIGHT_TOLERANCE:
+        return
+    if abs(total - 100) < 1:
+        advice = "weights are fractions: write 60% as 0.6"
+    else:
+        largest = max(weights, key=weights.__getitem__)
+        advice = f"set `{largest}` to {round(weights[largest] + 1 - total, 12):.12g}{remedy}"
+    raise DefinitionError(key, f"the weights{' and cash' if cash else ''} add up to {total:.12g}, not 1; {advice}")

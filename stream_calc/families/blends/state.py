@@ -1,0 +1,40 @@
+"""What an index of indices remembers from one close to the next."""
+
+from datetime import date
+
+from msgspec import Struct, field
+
+from stream_calc.families.interface import Contribution
+
+
+def growth(level: float, earlier_level: float) -> float:
+    """One plus the return. A component that had no level, or had stopped at zero, stands still."""
+    return level / earlier_level if earlier_level > 0 else 1.0
+
+
+class Holding(Struct):
+    """One component. Levels are in the index's currency, and 0 until one is known."""
+
+    target_weight: float = 0
+    weight: float = 0
+    level: float = 0
+    period_start_level: float = 0
+
+
+class BlendState(Struct):
+    """A period runs from the start, or from the last reset to target weights."""
+
+    holdings: dict[str, Holding]
+    # The last day to pass its cut-off, and the last on which the index was valued (None until it starts).
+    seen: date | None = None
+    valued: date | None = None
+    level: float = 0
+    cash_weight: float = 0
+    cash_growth: float = 1
+    period_start: date = date.min
+    period_start_level: float = 0
+    has_published: bool = False
+    stopped: str | None = None
+    # The last day on which a cash rate was all that it lacked to start.
+    lacked_rate_on: date | None = None
+    contributions: list[Contribution] = field(default_factory=list)
