@@ -16,7 +16,14 @@ from filelock import FileLock, Timeout
 from stream_calc.demo.java import BrokerUnavailableError, GuardedProcess
 from stream_calc.demo.kafka_jars import KAFKA_SERVER, JarSource, java_command
 from stream_calc.demo.readiness import is_ready
-from stream_calc.demo.server_properties import HOST, RECORDS_FOLDER, Quorum, new_cluster_id, server_properties
+from stream_calc.demo.server_properties import (
+    HOST,
+    RECORDS_FOLDER,
+    SCRAM_PROPERTIES,
+    Quorum,
+    new_cluster_id,
+    server_properties,
+)
 from stream_calc.errors import StreamCalcError
 
 __all__ = ["Broker", "BrokerUnavailableError", "reserve_port"]
@@ -53,7 +60,7 @@ def reserve_port(port: int, until: ExitStack) -> int:
                 f"Port {port} on {HOST} is already in use. Stop what is listening there, or choose another with --port."
             ) from None
         raise StreamCalcError(f"Cannot listen on {HOST}:{port}: {error}") from None
-    port = holder.getsockname()[1]
+    port = int(holder.getsockname()[1])
     if sys.platform != "linux":
         holder.close()
     return port
@@ -64,7 +71,7 @@ class Broker:
 
     `port` 0 takes a free one. Without `data`, records go in a temporary folder, which `close` removes.
     `listeners` names further security protocols (SSL, SASL_PLAINTEXT, SASL_SSL), each given a free port.
-    `scram_users` maps names to passwords, and applies when the data folder is new.
+    `scram_users` maps names to passwords (Kafka allows no comma in either), and applies when the data folder is new.
     """
 
     def __init__(
@@ -81,7 +88,7 @@ class Broker:
     ) -> None:
         self._ports = {"PLAINTEXT": port} | dict.fromkeys(listeners, 0)
         self._data = data
-        self._properties = properties or {}
+        self._properties = {**(SCRAM_PROPERTIES if scram_users else {}), **(properties or {})}
         self._source = source
         self._scram_users = scram_users or {}
         self._quorum = quorum

@@ -7,6 +7,16 @@ from dataclasses import dataclass
 
 HOST = "127.0.0.1"
 RECORDS_FOLDER = "records"
+SCRAM_PROPERTIES = {
+    "sasl.enabled.mechanisms": "SCRAM-SHA-256,SCRAM-SHA-512",
+    **{
+        f"listener.name.{listener}.scram-sha-{bits}.sasl.jaas.config": (
+            "org.apache.kafka.common.security.scram.ScramLoginModule required;"
+        )
+        for listener in ("sasl_plaintext", "sasl_ssl")
+        for bits in (256, 512)
+    },
+}
 
 
 @dataclass(frozen=True)
