@@ -18,6 +18,7 @@ NoticeKind = Literal[
     "refused",
     "rolled_price",
     "outlier",
+    "default",
     "missing_data",
     "stopped",
     "late_data",

@@ -1,6 +1,8 @@
 """Every family, by name."""
 
+from stream_calc.families.canada_high_yield import CANADA_HIGH_YIELD
 from stream_calc.families.composite import COMPOSITE
+from stream_calc.families.infrastructure import INFRASTRUCTURE
 from stream_calc.families.interface import Family
 from stream_calc.families.lifecycle import LIFECYCLE
 
@@ -8,8 +10,8 @@ SHARDS = 4
 
 _ALL: list[Family] = [
     # gwa: shard 0
-    # canada_high_yield: shard 1
-    # infrastructure: shard 2
+    CANADA_HIGH_YIELD,
+    INFRASTRUCTURE,
     COMPOSITE,
     LIFECYCLE,
 ]

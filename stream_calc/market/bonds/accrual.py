@@ -16,6 +16,7 @@ class Accrual(NamedTuple):
     accrued: Floats
     rate: Floats
     next_coupon: Floats
+    next_coupon_day: Integers
     ex_dividend: Flags
 
 
@@ -33,7 +34,8 @@ def accrual(schedules: Schedules, settlement: Integers | int) -> Accrual:
     row, years, ex_dividend = _running_period(schedules, schedules.day_count, settlement)
     rate = schedules.coupons.rate[row]
     next_coupon = np.where(settlement < schedules.last_day, schedules.coupons.amount[row], 0.0)
-    return Accrual(rate * years - np.where(ex_dividend, next_coupon, 0.0), rate, next_coupon, ex_dividend)
+    accrued = rate * years - np.where(ex_dividend, next_coupon, 0.0)
+    return Accrual(accrued, rate, next_coupon, day_of(schedules.coupons.key[row]), ex_dividend)
 
 
 def yield_accrued(schedules: Schedules, settlement: Integers | int) -> Floats:
@@ -48,10 +50,9 @@ def yield_accrued(schedules: Schedules, settlement: Integers | int) -> Floats:
     return coupons.rate[row] * years - np.where(ex_dividend, coupon, 0.0)
 
 
-def dirty_from_clean_price(clean_price: Floats, accrued: Floats) -> Floats:
-    """Clean plus accrued; but a bond priced below its negative accrued is taken to trade flat."""
-    dirty_price = clean_price + accrued
-    return np.where(dirty_price > 0, dirty_price, clean_price)
+def traded_accrued(clean_price: Floats, accrued: Floats, flat: Flags | bool) -> Floats:
+    """The accrued that a buyer pays: none for a `flat` bond, or for one priced below its negative accrued."""
+    return np.where(flat | (clean_price + accrued <= 0), 0.0, accrued)
 
 
 def payments(schedules: Schedules, after: int, through: int) -> Iterator[Payment]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_calc.market.bonds.accrual import dirty_from_clean_price, yield_accrued
+from stream_calc.market.bonds.accrual import traded_accrued, yield_accrued
 from stream_calc.market.bonds.day_counts import periods_from_anchor
 from stream_calc.market.bonds.days import Flags, Floats, Integers
 from stream_calc.market.bonds.portable import exp, log
@@ -66,7 +66,7 @@ def risk_from_clean_price(
 
     Modified duration is Macaulay / (1 + y / f), and value of 01 is modified duration x dirty price / 10,000.
     """
-    dirty_price = dirty_from_clean_price(clean_price, np.where(flat, 0.0, yield_accrued(schedules, settlement)))
+    dirty_price = clean_price + traded_accrued(clean_price, yield_accrued(schedules, settlement), flat)
     log_growth, mean_time, mean_square = np.zeros((3, len(schedules)))
     for bonds, flows in _flows_to_come(schedules, settlement):
         log_growth[bonds], mean_time[bonds], mean_square[bonds] = _solve(flows, dirty_price[bonds])

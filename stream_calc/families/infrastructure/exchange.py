@@ -1,0 +1,60 @@
+"""A month's exchange rates. Tables have a row for each published currency and a column for each bond currency."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec import Struct
+
+from stream_calc.families.bonds.holdings import Holdings
+from stream_calc.families.infrastructure.definition import BOND_CURRENCIES
+from stream_calc.market.bonds.days import Flags, Floats, Integers
+from stream_calc.market.fx import FxRates
+
+
+class Rates(Struct, frozen=True):
+    """S(t) and F(t) at one close, in units of the row's currency. Both are 0 where no spot rate is known."""
+
+    spot: Floats
+    forward: Floats
+
+
+class MonthRates(Struct):
+    """The rates at the start of the month, 0 where unknown. `late` marks a spot rate first known after the start."""
+
+    spot: Floats
+    forward: Floats
+    late: Flags
+
+    @classmethod
+    def opened(cls, fx: FxRates, currencies: Sequence[str]) -> "MonthRates":
+        spot = rate_table(fx, currencies)
+        return cls(spot, rate_table(fx, currencies, "1M"), np.zeros(spot.shape, bool))
+
+    def opening(self) -> Rates:
+        return Rates(self.spot, self.spot)
+
+    def fill(self, spot: Floats) -> bool:
+        """Where a rate was missing at the start, the first one known stands in for it. Says if there was any."""
+        found = (self.spot == 0) & (spot > 0)
+        self.spot, self.late = np.where(found, spot, self.spot), self.late | found
+        return bool(found.any())
+
+    def at(self, spot: Floats, share_of_month: float) -> Rates:
+        """F(t) = S(0) + (F - S(0)) x the share of the month that has passed. Without a forward, F = S(0)."""
+        premium = np.where((self.forward > 0) & (self.spot > 0), self.forward - self.spot, 0.0)
+        return Rates(spot, self.spot + premium * share_of_month)
+
+
+def rate_table(fx: FxRates, currencies: Sequence[str], tenor: str = "") -> Floats:
+    return np.array([[fx.rate(base, quote, tenor) or 0.0 for base in BOND_CURRENCIES] for quote in currencies])
+
+
+def currency_columns(holdings: Holdings) -> Integers:
+    column_of: dict[str, int] = {currency: column for column, currency in enumerate(BOND_CURRENCIES)}
+    return np.array([column_of[currency] for currency in holdings.currency], np.int64)
+
+
+def pairs_named(missing: Flags, currencies: Sequence[str]) -> str:
+    """The marked pairs; of many, the first few."""
+    pairs = [f"{BOND_CURRENCIES[column]}/{currencies[row]}" for row, column in np.argwhere(missing).tolist()]
+    return ", ".join(pairs[:6]) + (f" and {len(pairs) - 6} more" if len(pairs) > 6 else "")

@@ -1,0 +1,88 @@
+"""A profile sliced into its indices, and the records that describe them."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+
+import numpy as np
+
+from stream_calc.events.outputs import Analytics, Constituents, Member
+from stream_calc.families.bonds.holdings import Holdings, Reason
+from stream_calc.families.bonds.records import BondFigures
+from stream_calc.families.infrastructure.definition import InfrastructureIndex
+from stream_calc.families.infrastructure.exchange import MonthRates, currency_columns
+from stream_calc.families.infrastructure.levels import Slice
+from stream_calc.families.infrastructure.month import Month
+from stream_calc.families.infrastructure.universe import Profile
+from stream_calc.market.bonds.days import Floats
+
+
+class Lineup:
+    """Follows from the profile, the holdings' values at its start and the rates then; so it is never stored."""
+
+    def __init__(
+        self, definitions: Mapping[str, InfrastructureIndex], profile: Profile, value: Floats, rates: MonthRates
+    ) -> None:
+        self._definitions, self._profile = definitions, profile
+        self.holdings = Holdings(list(profile.holdings.values()))
+        self._columns = currency_columns(self.holdings)
+        self.slices = {
+            index: Slice(definition, self.holdings, self._columns, value, rates)
+            for index, definition in definitions.items()
+        }
+
+    def ids_held(self, index: str, month: Month) -> list[str]:
+        positions = self.slices[index].positions
+        return self.holdings.ids_at(positions[month.held[positions]])
+
+    def reason(self, index: str, id: str) -> Reason:
+        return placement(self._profile, self._definitions[index], id)[1]
+
+    def analytics(self, indices: list[str], month: Month, figures: BondFigures) -> Iterator[Analytics]:
+        """Of the bonds still held, without cash, in the first published currency. None while any lacks that rate."""
+        fx, held = month.latest.rates.spot[0, self._columns], month.held
+        if not fx[held].all():
+            return
+        par = month.actual.par * fx
+        values = par * figures.dirty_price
+        for index in indices:
+            part = self.slices[index]
+            kept = held[part.positions]
+            if len(positions := part.positions[kept]) and (capped := par[positions] * part.factors[kept]).any():
+                yield figures.analytics(index, positions, capped, float(values[positions].sum() / values[held].sum()))
+
+    def members(
+        self, index: str, figures: BondFigures, par: Floats, spot: Floats, returns: Floats | None = None
+    ) -> list[Member] | None:
+        """The bonds with par left, weighted without cash; None if a missing rate leaves the weights unknown."""
+        part = self.slices[index]
+        kept = par[part.positions] > 0
+        positions, fx = part.positions[kept], spot[0, part.columns[kept]]
+        if not fx.all():
+            if self._definitions[index].issuer_cap or len(np.unique(part.columns)) > 1:
+                return None
+            fx = np.ones(len(positions))
+        factors = part.factors[kept] if self._definitions[index].issuer_cap else None
+        return figures.members(self.holdings, positions, par=par[positions], fx=fx, factors=factors, returns=returns)
+
+    def constituents(self, index: str, month: Month, figures: BondFigures, growth: float) -> Iterator[Constituents]:
+        """Members' returns are in their own currencies. `growth` is the headline version's in the month, or NaN."""
+        returns = month.latest.value / month.opening.value - 1
+        members = self.members(index, figures, month.actual.par, month.latest.rates.spot, returns)
+        if members is not None:
+            gain = growth - 1 if np.isfinite(growth) else None
+            yield Constituents(index, figures.day, members, period_start=month.opening.day, period_return=gain)
+
+    def pro_forma(self, index: str, figures: BondFigures, spot: Floats, effective: date) -> Iterator[Constituents]:
+        members = self.members(index, figures, self.holdings.par, spot)
+        if members is not None:
+            yield Constituents(index, figures.day, members, "pro_forma", effective)
+
+
+def placement(profile: Profile, definition: InfrastructureIndex, id: str) -> tuple[bool, Reason]:
+    """Whether a fixing put a bond in an index, and why."""
+    if (holding := profile.holdings.get(id)) is None:
+        unseen = Reason("7.1.1", f"it was not known at the fixing of {profile.fixed_on}")
+        return False, profile.excluded.get(id, unseen)
+    if mismatch := definition.mismatch(holding):
+        return False, Reason("1.6", mismatch)
+    return True, Reason("5.2", f"eligible at the fixing of {profile.fixed_on}; {holding.sector}, {holding}")
