@@ -198,5 +198,7 @@ class Engine:
             yield from self._late_notices(arrivals)
 
     def _late_notices(self, arrivals: list[Arrival]) -> Iterator[Notice]:
-        units = (unit for unit in self.assembly.units if unit.family in self._families)
+        """A source's family is reported by its own shard, or here if none of its indices is selected."""
+        elsewhere = {self.settings.definitions[index]["family"] for index in self.settings.indices} - self._families
+        units = (unit for unit in self.assembly.units if unit.family not in elsewhere)
         return late_notices(arrivals, units, self.state.first_day, self.state.today)
