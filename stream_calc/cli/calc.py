@@ -1,24 +1,91 @@
+"""`stream-calc calc`."""
+
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
+from stream_calc.cli.inputs import BadRowsError, Inputs, input_options, load_history
 from stream_calc.cli.options import config_option, out_option
+from stream_calc.cli.progress import progress_bar
+from stream_calc.cli.terminal import counted, say, say_table, some
+
+if TYPE_CHECKING:
+    from stream_calc.files.summary import Summary
+
+_INDICES_SHOWN = 25
+_REASONS_SHOWN = 8
 
 
 @click.command()
-@click.argument("files", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
 @out_option
 @config_option
-def calc(files: tuple[Path, ...], out: Path, config: Path | None) -> None:
-    """Calculate indices from event files, without a broker."""
+@click.option("--csv", is_flag=True, help="Also write the results as CSV.")
+@click.option("--report", is_flag=True, help="Also write report.html, with charts, returns, weights and notices.")
+@click.option("--no-constituents", is_flag=True, help="Leave out the daily constituent lists, the bulk of the output.")
+@input_options
+def calc(inputs: Inputs, out: Path, config: Path | None, csv: bool, report: bool, no_constituents: bool) -> None:
+    """Calculate indices from event files, without a broker.
+
+    FILE is CSV or JSON Lines, plain or gzipped, a folder of these, or - for standard input.
+    """
+    from msgspec.structs import replace
+
     from stream_calc.catalogue.document import Document
     from stream_calc.engine.assembly import checked_settings
     from stream_calc.engine.engine import Engine
     from stream_calc.files.calculation import calculate
-    from stream_calc.files.history import History
-    from stream_calc.files.reader import read_files
-    from stream_calc.files.results import ResultFolder
+    from stream_calc.files.results import REPORT_NAME, ResultFolder
+    from stream_calc.files.summary import Summary
 
-    engine = Engine(checked_settings(Document.read(config)))
-    with ResultFolder(out) as results:
-        results.write(calculate(engine, History(*read_files(files), engine.timeline)))
+    document = Document.read(config)
+    settings = checked_settings(document)
+    engine = Engine(replace(settings, constituents=False) if no_constituents else settings)
+    try:
+        history = load_history(inputs, document, engine.timeline)
+    except BadRowsError as error:
+        with ResultFolder(out) as results:
+            results.write(inputs.bad_rows)
+        raise BadRowsError(f"{error}. All are in {out / 'index.dead-letters.jsonl'}") from None
+    summary = Summary(engine)
+    with ResultFolder(out, csv=csv) as results, progress_bar("Calculating", len(history)) as advance:
+        results.write(inputs.bad_rows)
+        results.write(summary.watching(calculate(engine, history, advance)))
+        if report:
+            from stream_calc.files.report import report_html
+
+            results.write_report(report_html(summary, len(inputs.bad_rows)))
+    _say_results(summary)
+    say_waiting(summary, _REASONS_SHOWN)
+    if summary.notice_counts:
+        say("Notices: " + ", ".join(f"{count:,} {kind}" for kind, count in summary.notice_counts.most_common()))
+    say(f"Results are in {out}" + (f"; open {out / REPORT_NAME}" if report else ""))
+
+
+def _say_results(summary: "Summary") -> None:
+    rows = [
+        [index, item.version, str(item.closes[0].date), str(last.date), f"{last.level:,.4f}", f"{item.change:+.2%}"]
+        for index, item in summary.indices.items()
+        for last in item.closes[-1:]
+    ]
+    if not rows:
+        say("No index could start.")
+        return
+    say_table(["Index", "Version", "First close", "Last close", "Level", "Change"], rows[:_INDICES_SHOWN], numbers=2)
+    if len(rows) > _INDICES_SHOWN:
+        say(f"... and {counted(len(rows) - _INDICES_SHOWN, 'more index', 'more indices')}")
+    say()
+
+
+def say_waiting(summary: "Summary", limit: int | None = None) -> None:
+    """What indices lack, one line for each reason."""
+    groups = list(summary.waiting().items())
+    if not groups:
+        return
+    say(f"Waiting ({counted(sum(len(indices) for _, indices in groups), 'index', 'indices')}):")
+    for reason, indices in groups[:limit]:
+        say(f"  {some(indices)}: {reason}")
+    if limit and len(groups) > limit:
+        rest = sum(len(indices) for _, indices in groups[limit:])
+        say(f"  ... and {rest} more; `stream-calc validate` lists all, and `indices` in the settings selects")
+    say()

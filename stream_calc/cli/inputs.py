@@ -1,7 +1,9 @@
 """The files and reading flags of `calc`, `validate` and `feed`."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import gc
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import wraps
 from pathlib import Path
@@ -10,33 +12,160 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from stream_calc.cli.options import DATE
+from stream_calc.cli.progress import progress_bar
+from stream_calc.cli.terminal import counted, printable, say
+from stream_calc.errors import StreamCalcError
 
 if TYPE_CHECKING:
     from stream_calc.catalogue.document import Document
+    from stream_calc.events.outputs import DeadLetter
     from stream_calc.files.history import History
+    from stream_calc.files.reading import Reading
     from stream_calc.market.timeline import Timeline
 
+EXIT_ROWS_SKIPPED = 3
 
-@dataclass(frozen=True)
+_LINES_SHOWN = 20
+# Each has the name of a field of ReadOptions.
+_READING_FLAGS: dict[str, dict[str, Any]] = {
+    "type": {
+        "multiple": True,
+        "metavar": "TYPE",
+        "help": "Event type of rows without one: price, level, rate, fx, ...",
+    },
+    "id": {"metavar": "ID", "help": "What a single series is of. {name} stands for the file's name."},
+    "base": {"metavar": "CCY", "help": "Base currency of FX rates."},
+    "column": {"multiple": True, "metavar": "[FIELD=]HEADER", "help": "The column of the values, or of a field."},
+    "set": {"multiple": True, "metavar": "FIELD=VALUE", "help": "A field's value for rows without one."},
+    "date_order": {"type": click.Choice(["dmy", "mdy", "ymd"], case_sensitive=False), "help": "Settles 03/04/2024."},
+    "decimal": {"type": click.Choice(["point", "comma"], case_sensitive=False), "help": "Settles 1,234."},
+    "timezone": {"metavar": "ZONE", "help": "Zone of times without an offset, such as Europe/London."},
+    "encoding": {"metavar": "NAME", "help": "Code page of files that are not Unicode, such as cp1251."},
+}
+
+
+class BadRowsError(StreamCalcError):
+    """Rows were refused, and have been listed."""
+
+
+@dataclass
 class Inputs:
     paths: tuple[Path, ...]
+    flags: dict[str, Any]
     until: date | None
+    skip_bad_rows: bool
+    # Filled in as the files are read.
+    bad_rows: list["DeadLetter"] = field(default_factory=list)
 
 
 def input_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Adds FILE... and the reading flags, which reach the command as `inputs`."""
+    """Adds FILE... and the reading flags, which reach the command as `inputs`. Skipped rows set the exit status."""
 
-    @click.argument("files", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
-    @click.option("--until", type=DATE, metavar="DATE", help="Stop at this day's close.")
     @wraps(command)
-    def with_inputs(files: tuple[Path, ...], until: datetime | None, **others: Any) -> None:
-        command(inputs=Inputs(files, until.date() if until else None), **others)
+    def with_inputs(files: tuple[Path, ...], until: datetime | None, skip_bad_rows: bool, **others: Any) -> None:
+        flags = {name: others.pop(f"read_{name}") for name in _READING_FLAGS}
+        if wrong := [text for text in flags["set"] if "=" not in text]:
+            raise click.BadParameter(f"{wrong[0]!r} is not FIELD=VALUE", param_hint="--set")
+        flags["set"] = dict(text.split("=", 1) for text in flags["set"])
+        inputs = Inputs(files, flags, until.date() if until else None, skip_bad_rows)
+        command(inputs=inputs, **others)
+        if inputs.bad_rows:
+            say(f"Warning: {counted(len(inputs.bad_rows), 'bad row')} left out.", err=True)
+            raise click.exceptions.Exit(EXIT_ROWS_SKIPPED)
 
-    return with_inputs
+    decorators = [
+        click.argument(
+            "files",
+            nargs=-1,
+            required=True,
+            metavar="FILE...",
+            type=click.Path(exists=True, allow_dash=True, path_type=Path),
+        ),
+        *(click.option(f"--{name.replace('_', '-')}", f"read_{name}", **how) for name, how in _READING_FLAGS.items()),
+        click.option("--until", type=DATE, metavar="DATE", help="Run through this day's close, not the last event's."),
+        click.option(
+            "--skip-bad-rows", is_flag=True, help=f"Go on with the good rows, and exit with {EXIT_ROWS_SKIPPED}."
+        ),
+    ]
+    decorated: Callable[..., None] = with_inputs
+    for decorator in reversed(decorators):
+        decorated = decorator(decorated)
+    return decorated
 
 
 def load_history(inputs: Inputs, document: "Document", timeline: "Timeline") -> "History":
-    from stream_calc.files.history import History
-    from stream_calc.files.reader import read_files
+    """Raises BadRowsError unless bad rows may be skipped."""
+    readings = read_inputs(inputs, document)
+    refuse_bad_rows(inputs)
+    return history_from(readings, inputs, timeline)
 
-    return History(*read_files(inputs.paths), timeline, inputs.until)
+
+def read_inputs(inputs: Inputs, document: "Document") -> list["Reading"]:
+    """Reads every file, and lists notes and bad rows on standard error."""
+    from stream_calc.files.options import FileRules, ReadOptions, matches
+    from stream_calc.files.reader import read_files
+    from stream_calc.files.sources import event_files, size_bytes
+
+    rules = FileRules.from_settings(document, ReadOptions(**inputs.flags))
+    files = event_files(inputs.paths)
+    notes = [
+        f'{document.path}: [file."{pattern}"] matches none of the files'
+        for pattern in rules.tables
+        if not any(matches(file, pattern) for file in files)
+    ]
+    try:
+        with progress_bar("Reading", size_bytes(files)) as advance, _without_garbage_collection():
+            readings = read_files(files, rules, advance)
+    except StreamCalcError as error:
+        raise StreamCalcError("\n".join(map(printable, [*str(error).split("\n"), *notes]))) from None
+    notes += [f"{reading.name}: {note}" for reading in readings for note in reading.notes]
+    _say_first([f"Note: {note}" for note in notes[:_LINES_SHOWN]], len(notes), "note")
+    inputs.bad_rows = [row for reading in readings for row in reading.bad_rows]
+    _say_first([_described(row) for row in inputs.bad_rows[:_LINES_SHOWN]], len(inputs.bad_rows), "bad row")
+    return readings
+
+
+def refuse_bad_rows(inputs: Inputs) -> None:
+    if inputs.bad_rows and not inputs.skip_bad_rows:
+        count = counted(len(inputs.bad_rows), "bad row")
+        raise BadRowsError(f"stopped by {count}; mend the data, or use the good rows alone with --skip-bad-rows")
+
+
+def history_from(readings: Sequence["Reading"], inputs: Inputs, timeline: "Timeline") -> "History":
+    from stream_calc.files.history import History
+    from stream_calc.files.reader import take_events
+
+    history = History(*take_events(readings), timeline, inputs.until)
+    if not len(history) and not history.recalculations and not inputs.bad_rows:
+        raise StreamCalcError("the files hold no events")
+    if inputs.until and history.first_day and inputs.until < history.first_day:
+        raise StreamCalcError(f"--until {inputs.until} is before the first event, on {history.first_day}")
+    if not inputs.until and history.last_day != history.last_event_day:
+        say(
+            f"Warning: time stops at {history.last_day}, as no event follows for over ten years. Events after that, up "
+            f"to {history.last_event_day}, take no effect; check their dates, or choose the last day with --until.",
+            err=True,
+        )
+    return history
+
+
+def _described(row: "DeadLetter") -> str:
+    element = "" if row.element is None else f" element {row.element + 1}:"
+    return f"{row.source}:{row.offset}:{element} {row.detail}"
+
+
+def _say_first(lines: list[str], total: int, noun: str) -> None:
+    for line in lines:
+        say(line, err=True)
+    if total > len(lines):
+        say(f"... and {counted(total - len(lines), f'more {noun}')}", err=True)
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Reading makes millions of objects and no cycles."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()

@@ -18,6 +18,7 @@ MAX_RECORD_BYTES = 4 * 2**20
 
 _decode_record = msgspec.json.Decoder(Event | list[Event]).decode
 _decode_element = msgspec.json.Decoder(Event).decode
+_decode_lines = msgspec.json.Decoder(Event).decode_lines
 _FAILURES = (msgspec.MsgspecError, InvalidEventError, UnicodeDecodeError, RecursionError, TypeError)
 _SEPARATOR = re.compile(r"[ \t\r\n]*([\[,\]])[ \t\r\n]*")
 _NOT_FINITE = re.compile(rb'"(\w+)"\s*:\s*(NaN|-?Infinity)')
@@ -49,6 +50,18 @@ def decode_records(values: Sequence[bytes | None], *, control: bool = True) -> D
         [event for part in parts for event in part.events],
         [fault for part in parts for fault in part.faults],
     )
+
+
+def decode_lines(chunk: bytes) -> tuple[Decoded, int] | None:
+    """JSON Lines in one call, with the count of lines. None unless there are as many good events as lines."""
+    if len(chunk) > MAX_RECORD_BYTES:
+        return None
+    try:
+        items = _decode_lines(chunk)
+        lines = chunk.count(b"\n") + (not chunk.endswith(b"\n"))
+        return (validated(items), lines) if len(items) == lines else None
+    except _FAILURES:
+        return None
 
 
 def validated(items: list[Any], *, control: bool = True) -> Decoded:

@@ -2,9 +2,13 @@
 
 from collections.abc import Callable, Iterator
 
+from msgspec.structs import replace
+
+from stream_calc.catalogue.settings import Settings
 from stream_calc.engine.engine import Engine
 from stream_calc.events.outputs import Output
 from stream_calc.files.history import History
+from stream_calc.files.summary import Summary
 
 
 def calculate(engine: Engine, history: History, progress: Callable[[int], None] = lambda _: None) -> Iterator[Output]:
@@ -14,3 +18,18 @@ def calculate(engine: Engine, history: History, progress: Callable[[int], None] 
             yield from engine.accept(step.prices, step.events)
             yield from engine.advance(step.clock)
         progress(len(step))
+
+
+def trial_run(settings: Settings, history: History, progress: Callable[[int], None]) -> Summary:
+    """Closes alone, and only until every index has started."""
+    engine = Engine(replace(settings, constituents=False))
+    engine.ticking = False
+    summary = Summary(engine)
+    for step in history.steps():
+        if step.clock is None or not summary.waiting():
+            break
+        engine.accept(step.prices, step.events)
+        for _ in summary.watching(engine.advance(step.clock)):
+            pass
+        progress(len(step))
+    return summary

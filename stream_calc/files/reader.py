@@ -1,22 +1,85 @@
-"""Event files to validated events."""
+"""The one reader: any event file to validated events."""
 
+import codecs
 import gzip
-from collections.abc import Sequence
+import io
+import unicodedata
+import zipfile
+import zlib
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import IO
 
 from stream_calc.errors import StreamCalcError
 from stream_calc.events.columns import PriceColumns
-from stream_calc.events.decoding import decode_records
 from stream_calc.events.inputs import Event
+from stream_calc.events.text import EncodingError, decode_text
+from stream_calc.files.json_events import CHUNK_BYTES, is_json, read_json
+from stream_calc.files.options import FileRules, ReadOptions
+from stream_calc.files.reading import Reading
+from stream_calc.files.sources import STANDARD_INPUT, opened
 
 
-def read_files(paths: Sequence[Path]) -> tuple[PriceColumns, list[Event]]:
-    parts, events = [], []
-    for path in paths:
-        with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
-            decoded = decode_records(file.read().splitlines())
-        for fault in decoded.faults:
-            raise StreamCalcError(f"{path}:{fault.record + 1}: {fault.detail}")
-        parts.append(decoded.prices)
-        events += decoded.events
-    return PriceColumns.join(parts), events
+def read_files(
+    files: Sequence[Path], rules: FileRules, progress: Callable[[int], None] = lambda _: None
+) -> list[Reading]:
+    """Bad rows are returned. If any file cannot be read at all, one error lists every such file."""
+    readings, problems = [], []
+    for path in files:
+        reading = Reading("standard input" if path == STANDARD_INPUT else str(path))
+        options = rules.options_for(path)
+        try:
+            with opened(path, progress) as file:
+                _read(file, options, reading)
+        except EncodingError as error:
+            problems.append(f"{reading.name}: {error}, or name its code page with --encoding")
+        except StreamCalcError as error:
+            problems.append(f"{reading.name}: {error}")
+        except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, NotImplementedError) as error:
+            problems.append(f"{reading.name}: the compressed file is damaged or cut short ({error})")
+        except OSError as error:
+            problems.append(f"{reading.name}: {error.strerror or error}")
+        readings.append(reading)
+    if problems:
+        raise StreamCalcError("\n".join(problems))
+    return readings
+
+
+def take_events(readings: Sequence[Reading]) -> tuple[PriceColumns, list[Event]]:
+    """All events in the order read. The readings give up their prices, so that these are in memory once."""
+    prices = PriceColumns.join([part for reading in readings for part in reading.prices])
+    for reading in readings:
+        reading.prices.clear()
+    return prices, [event for reading in readings for event in reading.events]
+
+
+def _read(file: IO[bytes], options: ReadOptions, reading: Reading) -> None:
+    head = file.read(CHUNK_BYTES) + file.readline()
+    is_wide_text = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or head[:400].count(0) * 4 > len(
+        head[:400]
+    )
+    if not (options.encoding or is_wide_text) and is_json(start := head.removeprefix(codecs.BOM_UTF8)):
+        read_json(start, file, options, reading)
+        return
+    text = _text(head + file.read(), options, reading)
+    if not text or text.isspace():
+        reading.note("the file is empty")
+    elif is_json(text[:CHUNK_BYTES].encode()):
+        file = io.BytesIO(text.encode())
+        read_json(file.read(CHUNK_BYTES) + file.readline(), file, options, reading)
+    elif text[:200].lstrip().lower().startswith(("<!doctype", "<html", "<?xml")):
+        raise StreamCalcError("this is a web page or XML, not CSV or JSON; a download may have failed")
+    else:
+        from stream_calc.files.csv_events import TableReader
+
+        TableReader(text, options, reading).read()
+
+
+def _text(data: bytes, options: ReadOptions, reading: Reading) -> str:
+    text = decode_text(data, options.encoding)
+    if text.isascii():
+        return text.rstrip("\x1a")
+    if not options.encoding and len(text) == len(data):
+        reading.note("not UTF-8, so read as Windows-1252; --encoding names another code page")
+    # A mark in the middle comes from joining files.
+    return unicodedata.normalize("NFC", text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a"))

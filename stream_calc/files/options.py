@@ -1,0 +1,93 @@
+"""What a file does not say about itself: the reading flags, and `[file."GLOB"]` tables in the settings."""
+
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+from typing import Literal
+from zoneinfo import ZoneInfo, available_timezones
+
+from msgspec import Struct, field
+from msgspec.structs import asdict, replace
+
+from stream_calc.catalogue.document import Document
+from stream_calc.errors import StreamCalcError
+from stream_calc.events.inputs import EVENT_TYPES
+from stream_calc.families.interface import suggestion
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+
+FIELD_NAMES = frozenset(name for kind in EVENT_TYPES.values() for name in kind.__struct_encode_fields__)
+
+
+class ReadOptions(Struct, frozen=True, forbid_unknown_fields=True):
+    type: str | tuple[str, ...] = ()
+    id: str | None = None
+    base: str | None = None
+    column: str | tuple[str, ...] = ()
+    set: dict[str, str | bool | int | float] = field(default_factory=dict)
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    timezone: str | None = None
+    encoding: str | None = None
+
+    @property
+    def types(self) -> tuple[str, ...]:
+        return (self.type,) if isinstance(self.type, str) else self.type
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (self.column,) if isinstance(self.column, str) else self.column
+
+    @property
+    def constants(self) -> dict[str, str]:
+        """Field values for rows that have none, spelled as in a plain CSV file."""
+        given = {**self.set, **{name: value for name in ("id", "base") if (value := getattr(self, name))}}
+        return {name: str(value) for name, value in given.items()}
+
+    def check(self, place: str) -> None:
+        for kind in self.types:
+            if kind not in EVENT_TYPES:
+                raise StreamCalcError(f"{place}type: unknown type `{kind}`; {suggestion(kind, EVENT_TYPES)}")
+        for name in self.set:
+            if name not in FIELD_NAMES:
+                raise StreamCalcError(f"{place}set: no event has a field `{name}`; {suggestion(name, FIELD_NAMES)}")
+        try:
+            ZoneInfo(self.timezone or "UTC")
+        except (KeyError, ValueError, OSError):
+            advice = suggestion(str(self.timezone), available_timezones())
+            raise StreamCalcError(f"{place}timezone: unknown time zone; {advice}") from None
+
+
+@dataclass(frozen=True)
+class FileRules:
+    """A table that matches a file's path overrides the flags, and a later table an earlier one."""
+
+    flags: ReadOptions
+    tables: dict[str, ReadOptions]
+
+    @classmethod
+    def from_settings(cls, document: Document, flags: ReadOptions) -> "FileRules":
+        flags.check("--")
+        tables = document.table("file", dict[str, ReadOptions])
+        for pattern, table in tables.items():
+            table.check(f'{document.path or "settings"}: file."{pattern}".')
+        return cls(flags, tables)
+
+    def options_for(self, path: Path) -> ReadOptions:
+        options = self.flags
+        for pattern, table in self.tables.items():
+            if matches(path, pattern):
+                given = {key: value for key, value in asdict(table).items() if value}
+                options = replace(options, **given | {"set": options.set | table.set})
+        if options.id:
+            stem = PurePath(path.name.removesuffix(".gz")).stem
+            options = replace(options, id=options.id.replace("{name}", stem))
+        return options
+
+
+def matches(path: Path, pattern: str) -> bool:
+    """Whether the full path ends with the pattern, in any letter case, with or without `.gz`."""
+    glob, full = pattern.replace("\\", "/").lower(), path.absolute().as_posix().lower()
+    if not PurePath(glob).parts:
+        return False
+    return full.endswith(f"/{glob}") or any(PurePath(name).match(glob) for name in (full, full.removesuffix(".gz")))

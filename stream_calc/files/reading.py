@@ -1,0 +1,44 @@
+"""What has been read from one file."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from stream_calc.events.columns import PriceColumns
+from stream_calc.events.decoding import Decoded
+from stream_calc.events.faults import Reason
+from stream_calc.events.inputs import Event
+from stream_calc.events.outputs import DeadLetter
+
+_PARTS_PER_JOIN = 32
+
+
+@dataclass
+class Reading:
+    name: str
+    prices: list[PriceColumns] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    # With the file's name as their topic and the line, from 1, as their offset.
+    bad_rows: list[DeadLetter] = field(default_factory=list)
+    # What the reader assumed or left out.
+    notes: list[str] = field(default_factory=list)
+    _joined: int = 0
+
+    def add(self, decoded: Decoded) -> None:
+        self.events += decoded.events
+        if len(decoded.prices):
+            self.prices.append(decoded.prices)
+        # Each part holds its own copy of the ids.
+        if len(self.prices) - self._joined == _PARTS_PER_JOIN:
+            self.prices[self._joined :] = [PriceColumns.join(self.prices[self._joined :])]
+            self._joined += 1
+
+    def refuse(self, line: int, reason: Reason, detail: str, value: bytes, element: int | None = None) -> None:
+        self.bad_rows.append(DeadLetter(self.name, 0, line, reason, detail, value, element))
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def counts(self) -> Counter[str]:
+        """Events by type."""
+        return Counter(price=sum(map(len, self.prices))) + Counter(event.type for event in self.events)
