@@ -11,7 +11,10 @@ from stream_calc.errors import StreamCalcError
 
 # Command name: its module in this package. `--help` lists them in this order.
 _COMMANDS = {
+    "init": "init",
     "calc": "calc",
+    "validate": "validate",
+    "indices": "indices",
     "broker": "broker",
 }
 
