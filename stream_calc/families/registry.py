@@ -2,6 +2,7 @@
 
 from stream_calc.families.canada_high_yield import CANADA_HIGH_YIELD
 from stream_calc.families.composite import COMPOSITE
+from stream_calc.families.gwa import GWA
 from stream_calc.families.infrastructure import INFRASTRUCTURE
 from stream_calc.families.interface import Family
 from stream_calc.families.lifecycle import LIFECYCLE
@@ -9,7 +10,7 @@ from stream_calc.families.lifecycle import LIFECYCLE
 SHARDS = 4
 
 _ALL: list[Family] = [
-    # gwa: shard 0
+    GWA,
     CANADA_HIGH_YIELD,
     INFRASTRUCTURE,
     COMPOSITE,
