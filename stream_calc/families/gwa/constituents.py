@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_calc.events.outputs import Constituents, Member
 from stream_calc.families.gwa.lines import MARKET_CAP, PENDING, Flags, Floats, Rows
@@ -57,7 +58,7 @@ class _Table:
         return list(map(Member, self.ids[rows].tolist(), (values / total).tolist(), *details))
 
 
-def _or_none(column: Floats) -> np.typing.NDArray[np.object_]:
+def _or_none(column: Floats) -> NDArray[np.object_]:
     objects = column.astype(object)
     objects[~np.isfinite(column)] = None
     return objects
