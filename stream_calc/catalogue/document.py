@@ -1,5 +1,6 @@
 """Reading a settings file."""
 
+import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,8 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
+from stream_calc.catalogue.syntax import describe_syntax_error
 from stream_calc.catalogue.tables import convert
 from stream_calc.errors import StreamCalcError
+from stream_calc.events.text import EncodingError, decode_text
 from stream_calc.families.interface import DefinitionError
 
 T = TypeVar("T")
@@ -29,11 +32,17 @@ class Document:
         if path is None:
             return cls()
         try:
-            return cls(tomllib.loads(path.read_text(encoding="utf-8-sig")), path)
+            text = re.sub(r"\r*\n|\r", "\n", decode_text(path.read_bytes())).rstrip("\x1a")
+            return cls(tomllib.loads(text), path)
         except OSError as error:
-            raise StreamCalcError(f"{path}: {error.strerror}") from None
-        except ValueError as error:
-            raise StreamCalcError(f"{path}: {error}") from None
+            problem = str(error.strerror)
+        except tomllib.TOMLDecodeError as error:
+            problem = describe_syntax_error(error, text)
+        except RecursionError:
+            problem = "lists or tables are nested too deeply"
+        except (EncodingError, ValueError) as error:
+            problem = str(error)
+        raise StreamCalcError(f"{path}: {problem}")
 
     def table(self, name: str, kind: type[T]) -> T:
         with self.blamed():

@@ -1,7 +1,7 @@
 """What to calculate: the shipped catalogue with the user's settings laid over it."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date, time
 from fnmatch import fnmatchcase
 from functools import cache
@@ -9,17 +9,17 @@ from graphlib import CycleError, TopologicalSorter
 from importlib import resources
 from math import gcd
 from typing import Any
-from zoneinfo import ZoneInfo, available_timezones
 
 import msgspec
 from msgspec import Struct, field
 
 from stream_calc.catalogue.document import SERVICE_TABLES, Document
 from stream_calc.catalogue.tables import convert
+from stream_calc.catalogue.times import check_calendars, check_minute, check_timezone
 from stream_calc.events.stamps import SECOND_NS
 from stream_calc.families.interface import BaseLevel, Component, Definition, DefinitionError, suggestion
 from stream_calc.families.registry import FAMILIES
-from stream_calc.market.calendars import SHIPPED_CALENDARS, CalendarSettings
+from stream_calc.market.calendars import CalendarSettings
 from stream_calc.market.timeline import Timeline
 
 _USUAL_INTERVAL_SECONDS = 15
@@ -74,15 +74,18 @@ def resolve(document: Document, *, everything: bool = False) -> Settings:
     """Check and complete the settings; `everything` selects every defined index. The engine checks what is left."""
     with document.blamed():
         content = _laid_over(_shipped(), document.content)
-        for key in content:
-            if key not in (known := (*_TopLevel.__struct_fields__, *FAMILIES, *SERVICE_TABLES)):
-                raise DefinitionError(key, f"unknown key; {suggestion(key, known)}")
+        _check_outline(content)
         top = convert({key: content[key] for key in _TopLevel.__struct_fields__ if key in content}, _TopLevel, "")
-        _check_time_settings(top)
+        check_minute(top.cutoff, "cutoff")
+        check_timezone(top.timezone, "timezone")
+        check_calendars(top.calendar)
+        _check_families_kept(top.index)
         for_all = {key: value for key in ("base_date", "base_level") if (value := getattr(top, key)) is not None}
         definitions = _sources_first({id: _definition(id, table | for_all) for id, table in top.index.items()}, top)
         options = {name: convert(content.get(name, {}), family.options, name) for name, family in FAMILIES.items()}
-        selected = _select(["*"] if everything else top.indices, definitions)
+        if not top.indices:
+            raise DefinitionError("indices", "is empty; name an index, or remove the key to calculate them all")
+        selected = matching(["*"] if everything else top.indices, definitions)
         needed = {index: definitions[index] for index in _with_sources(selected, definitions)}
         families = {definition.family for definition in needed.values()}
         return Settings(
@@ -117,18 +120,41 @@ def _laid_over(under: Mapping[str, Any], over: Mapping[str, Any], path: tuple[st
     return merged
 
 
+def _check_outline(content: Mapping[str, Any]) -> None:
+    known = (*_TopLevel.__struct_fields__, *FAMILIES, *SERVICE_TABLES)
+    for key in content:
+        if key not in known:
+            homes = [f"[{name}]" for name, family in FAMILIES.items() if key in family.options.__struct_fields__]
+            advice = f"put it under {' or '.join(homes)}" if homes else suggestion(key, known)
+            raise DefinitionError(key, f"unknown key; {advice}")
+    if isinstance(content.get("indices"), dict):
+        raise DefinitionError("indices", "is a list of ids; to define an index, write [index.ID]")
+    if not isinstance(content["index"], dict):
+        raise DefinitionError("index", 'holds [index.ID] tables; to choose indices, write indices = ["ID"]')
+    for table in ("index", "component", "calendar"):
+        for id in content[table] if isinstance(content.get(table), dict) else ():
+            if not 0 < len(id) <= 128 or id != id.strip() or not id.isprintable():
+                raise DefinitionError(f"{table}.{id!r}", "an id has 1 to 128 printable characters, and no outer spaces")
+
+
 def _definition(index: str, table: Mapping[str, Any]) -> Definition:
-    if not 0 < len(index) <= 128:
-        raise DefinitionError(f"index.{index}", "an id has 1 to 128 characters")
     family = table.get("family")
     if family is None:
+        if dotted := [name for name, part in table.items() if isinstance(part, dict) and "family" in part]:
+            raise DefinitionError(f"index.{index}", f'put an id with a dot in quotes: [index."{index}.{dotted[0]}"]')
         shipped = suggestion(index, _shipped()["index"])
-        raise DefinitionError(
-            f"index.{index}", f"needs `family` ({', '.join(FAMILIES)}); for a shipped index, {shipped}"
-        )
+        problem = f"a new index needs `family` ({', '.join(FAMILIES)}); for a shipped one, {shipped}"
+        raise DefinitionError(f"index.{index}", problem)
     if not isinstance(family, str) or family not in FAMILIES:
         raise DefinitionError(f"index.{index}.family", f"unknown family; {suggestion(str(family), FAMILIES)}")
     return convert(table, FAMILIES[family].definition, f"index.{index}")
+
+
+def _check_families_kept(tables: Mapping[str, Mapping[str, Any]]) -> None:
+    for index, shipped in _shipped()["index"].items():
+        if tables[index]["family"] != shipped["family"]:
+            problem = f"`{index}` is a shipped {shipped['family']} index; give your own another id"
+            raise DefinitionError(f"index.{index}.family", problem)
 
 
 def _sources_first(definitions: dict[str, Definition], top: _TopLevel) -> dict[str, Definition]:
@@ -140,23 +166,33 @@ def _sources_first(definitions: dict[str, Definition], top: _TopLevel) -> dict[s
             if source not in definitions and source not in top.component:
                 advice = suggestion(source, [*definitions, *top.component])
                 declare = f"If its levels arrive as events, declare it with [component.{source}]"
-                raise DefinitionError(
-                    f"index.{index}.components", f"unknown component `{source}`; {advice} ({declare})"
-                )
+                problem = f"unknown component `{source}`; {advice} ({declare})"
+                raise DefinitionError(_key_naming(source, index, top), problem)
         graph[index] = [source for source in definition.sources() if source in definitions]
     try:
         return {index: definitions[index] for index in TopologicalSorter(graph).static_order()}
     except CycleError as error:
         cycle = error.args[1][::-1]
         problem = f"these indices form a cycle: {' -> '.join(cycle)}; remove one from the other's components"
-        raise DefinitionError(f"index.{cycle[0]}.components", problem) from None
+        raise DefinitionError(_key_naming(cycle[1], cycle[0], top), problem) from None
 
 
-def _select(patterns: list[str], definitions: Mapping[str, Definition]) -> list[str]:
+def _key_naming(source: str, index: str, top: _TopLevel) -> str:
+    """The key of an index's table under which a component is named."""
+    nested = {key: value for key, value in top.index[index].items() if isinstance(value, dict | list)}
+    return f"index.{index}." + next((key for key in nested if repr(source) in repr(nested[key])), "components")
+
+
+def matching(patterns: Sequence[str], indices: Collection[str]) -> list[str]:
+    """The indices that any of these ids or globs picks out; each must pick out one at least."""
+    picked: set[str] = set()
     for pattern in patterns:
-        if pattern != "*" and not any(fnmatchcase(index, pattern) for index in definitions):
-            raise DefinitionError("indices", f"`{pattern}` matches no index; {suggestion(pattern, definitions)}")
-    return [index for index in definitions if any(fnmatchcase(index, pattern) for pattern in patterns)]
+        found = [pattern] if pattern in indices else [index for index in indices if fnmatchcase(index, pattern)]
+        if not found:
+            advice = "give each id its own quotes" if "," in pattern else suggestion(pattern, indices)
+            raise DefinitionError("indices", f"`{pattern}` matches no index; {advice}")
+        picked.update(found)
+    return [index for index in indices if index in picked]
 
 
 def _with_sources(indices: list[str], definitions: Mapping[str, Definition]) -> list[str]:
@@ -165,29 +201,3 @@ def _with_sources(indices: list[str], definitions: Mapping[str, Definition]) -> 
         if index in needed:
             needed.update(definitions[index].sources())
     return [index for index in definitions if index in needed]
-
-
-def _check_time_settings(top: _TopLevel) -> None:
-    zones = {"timezone": top.timezone}
-    times = {"cutoff": top.cutoff}
-    for name, calendar in top.calendar.items():
-        key = f"calendar.{name}"
-        if calendar.based_on is None and name not in SHIPPED_CALENDARS:
-            advice = suggestion(name, SHIPPED_CALENDARS)
-            raise DefinitionError(key, f"a new calendar needs `based_on`; for a shipped one, {advice}")
-        if calendar.based_on not in (None, *SHIPPED_CALENDARS):
-            advice = suggestion(str(calendar.based_on), SHIPPED_CALENDARS)
-            raise DefinitionError(f"{key}.based_on", f"not a shipped calendar; {advice}")
-        if calendar.open and calendar.close and calendar.open >= calendar.close:
-            raise DefinitionError(f"{key}.close", "must be after `open`, on the same day")
-        zones[f"{key}.timezone"] = calendar.timezone or top.timezone
-        times |= {f"{key}.{end}": at for end in ("open", "close") if (at := getattr(calendar, end))}
-        times |= {f"{key}.early_close.{day}": at for day, at in calendar.early_close.items()}
-    for key, zone in zones.items():
-        try:
-            ZoneInfo(zone)
-        except (KeyError, ValueError, OSError):
-            raise DefinitionError(key, f"unknown time zone; {suggestion(zone, available_timezones())}") from None
-    for key, at in times.items():
-        if at.second or at.microsecond or at.tzinfo:
-            raise DefinitionError(key, "must be a whole minute without an offset, such as 18:00")

@@ -7,9 +7,27 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 import msgspec
 
+from stream_calc.events.stamps import FIRST_DAY, LAST_DAY
 from stream_calc.families.interface import DefinitionError, suggestion
 
 T = TypeVar("T")
+
+_TOP_LEVEL_KEYS = ("indices", "base_date", "base_level", "cutoff", "timezone", "constituents")
+_WORDING = {
+    r" - at `.*| \| null": "",
+    r"Object missing required field": "needs the key",
+    r"Invalid RFC3339 encoded date": "expected a date, such as 2024-03-01",
+    r"Invalid RFC3339 encoded time": 'expected a time on the 24-hour clock, such as "18:00"',
+    r"`object`": "a table",
+    r"`array`": "a list",
+    r"`str`": "text",
+    r"`float`": "a number",
+    r"`int`": "a whole number",
+    r"`bool`": "true or false",
+    r"`date`": "a date, such as 2024-03-01",
+    r"`time`": 'a time, such as "18:00"',
+    r"(?<=\d)\.0\b": "",
+}
 
 
 def convert(value: Any, kind: type[T], key: str) -> T:
@@ -18,10 +36,29 @@ def convert(value: Any, kind: type[T], key: str) -> T:
         return msgspec.convert(_plain(value, key), kind, str_keys=True)
     except msgspec.ValidationError as error:
         _blame_a_part(value, kind, key)
-        problem = re.sub(r" - at `\$.*", "", str(error)).replace("Object missing required field", "needs the key")
-        problem = problem.replace("`object`", "a table").replace(" | null", "")
-        shown = "" if isinstance(value, dict | list) else f" (the value is {value!r})"
-        raise DefinitionError(key, problem[:1].lower() + problem[1:] + shown) from None
+        problem = str(error)
+        for pattern, words in _WORDING.items():
+            problem = re.sub(pattern, words, problem)
+        is_shown = not isinstance(value, dict | list) and not re.search("password|secret|token", key)
+        shown = f" (the value is {_written(value)})" if is_shown else ""
+        raise DefinitionError(key, problem[:1].lower() + problem[1:] + shown + _remedy(problem, value)) from None
+
+
+def _written(value: Any) -> str:
+    return msgspec.json.encode(value).decode() if isinstance(value, str | bool) else str(value)
+
+
+def _remedy(problem: str, value: Any) -> str:
+    expected = problem.partition(", got")[0]
+    if expected == "Expected a list":
+        return "" if isinstance(value, dict) else "; put it in square brackets"
+    if expected == "Expected a table" and isinstance(value, list):
+        return "; write { key = value }, or a header in single square brackets"
+    if problem.endswith("got a table"):
+        return '; if the key has a dot in it, put it in quotes, such as "my.index"'
+    if isinstance(value, str) and re.fullmatch("Expected (a number|a whole number|true or false)", expected):
+        return "; write a fraction, so 30% is 0.3" if value.endswith("%") else "; write it without quotes"
+    return "; put it in quotes" if expected == "Expected text" and not isinstance(value, list) else ""
 
 
 def _plain(value: Any, key: str) -> Any:
@@ -31,9 +68,15 @@ def _plain(value: Any, key: str) -> Any:
         return [_plain(item, key) for item in value]
     if isinstance(value, float) and not abs(value) < float("inf"):
         raise DefinitionError(key, f"{value} is not a finite number")
-    if isinstance(value, str) and re.fullmatch(r"\d?\d:\d\d", value) and re.search(r"cutoff|^calendar\.", key):
+    if isinstance(value, datetime.date | datetime.time):
+        value = value.isoformat()
+    if not isinstance(value, str):
+        return value
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", value) and not str(FIRST_DAY) <= value <= str(LAST_DAY):
+        raise DefinitionError(key, f"{value} is outside {FIRST_DAY.year} to {LAST_DAY.year}; check the year")
+    if re.fullmatch(r"\d?\d:\d\d", value) and re.match(r"cutoff$|calendar\.", key):
         return f"{value:0>5}:00"
-    return value.isoformat() if isinstance(value, datetime.date | datetime.time) else value
+    return value
 
 
 def _below(key: str, name: str) -> str:
@@ -48,11 +91,14 @@ def _blame_a_part(value: Any, kind: Any, key: str) -> None:
     elif origin in (Union, UnionType):
         for choice in arguments:
             _blame_a_part(value, choice, key)
-    elif origin is Literal and isinstance(value, str) and value not in arguments:
-        raise DefinitionError(key, f"unknown value `{value}`; {suggestion(value, map(str, arguments))}")
+    elif origin is Literal and type(value) is type(arguments[0]) and value not in arguments:
+        choices = ", ".join(map(str, arguments))
+        advice = suggestion(value, arguments) if isinstance(value, str) else f"choose from {choices}"
+        raise DefinitionError(key, f"unknown value `{value}`; {advice}")
     elif origin is dict and isinstance(value, dict):
         for name, item in value.items():
-            _blame_a_part(name, arguments[0], key)
+            if arguments[0] is not int:
+                convert(name, arguments[0], _below(key, name))
             convert(item, arguments[1], _below(key, name))
     elif isinstance(value, list) and (origin is list or (origin is tuple and arguments[-1] is ...)):
         for number, item in enumerate(value):
@@ -61,5 +107,6 @@ def _blame_a_part(value: Any, kind: Any, key: str) -> None:
         fields = {field.encode_name: field.type for field in msgspec.structs.fields(kind)}
         for name, item in value.items():
             if name not in fields:
-                raise DefinitionError(_below(key, name), f"unknown key; {suggestion(name, fields)}")
+                advice = "move it above the first [table]" if name in _TOP_LEVEL_KEYS else suggestion(name, fields)
+                raise DefinitionError(_below(key, name), f"unknown key; {advice if fields else 'this table has none'}")
             convert(item, fields[name], _below(key, name))

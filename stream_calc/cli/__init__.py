@@ -16,6 +16,18 @@ _COMMANDS = {
     "validate": "validate",
     "indices": "indices",
     "broker": "broker",
+    "topics": "topics",
+    "worker": "worker",
+    "feed": "feed",
+    "tail": "tail",
+    "explain": "explain",
+    "why": "explain",
+    "replay": "replay",
+    "verify": "replay",
+    "recalculate": "recalculate",
+    "hold": "operate",
+    "indicative": "operate",
+    "release": "operate",
 }
 
 

@@ -1,0 +1,49 @@
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from stream_calc.cli.options import config_option
+
+if TYPE_CHECKING:
+    from stream_calc.engine.listing import Listing
+
+
+@click.command()
+@click.argument("patterns", nargs=-1, metavar="[PATTERN]...")
+@config_option
+@click.option("--json", "as_json", is_flag=True, help="Print JSON Lines instead of a table.")
+def indices(patterns: tuple[str, ...], config: Path | None, as_json: bool) -> None:
+    """List the shipped indices and your own, and check the settings.
+
+    A PATTERN is an id or a glob, such as 'gwa-*'.
+    """
+    import msgspec
+
+    from stream_calc.catalogue.document import Document
+    from stream_calc.engine.listing import list_indices
+
+    listings = list_indices(Document.read(config), patterns)
+    for line in (json.dumps(msgspec.to_builtins(item)) for item in listings) if as_json else _table(listings):
+        click.echo(line)
+
+
+def _table(listings: "list[Listing]") -> Iterator[str]:
+    """Plain columns that are never wrapped, so that each index is one line for grep."""
+    rows: list[tuple[str, ...]] = [("id", "selected", "family", "versions", "real time", "name")]
+    for item in listings:
+        versions = f"{'/'.join(item.variants)} {_currencies(item.currencies)}{', also hedged' if item.hedged else ''}"
+        realtime = f"every {item.realtime_seconds} s" if item.realtime_seconds else "no"
+        name = "".join(letter if letter.isprintable() else " " for letter in item.name)
+        rows.append((item.index, "yes" if item.selected else "no", item.family, versions, realtime, name))
+    if all(item.selected for item in listings):
+        rows = [row[:1] + row[2:] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "  ".join(map(str.ljust, row, widths)).rstrip()
+
+
+def _currencies(codes: list[str]) -> str:
+    return " ".join(codes) if len(codes) <= 5 else f"{codes[0]} and {len(codes) - 1} more"
