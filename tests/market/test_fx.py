@@ -1,0 +1,45 @@
+import pytest
+
+from stream_calc.events.inputs import Fx
+from stream_calc.market.fx import FxRates
+
+
+def rates(tenor=None, **pairs):
+    book = FxRates()
+    for pair, rate in pairs.items():
+        book.update(Fx("2024-03-01", pair[:3], pair[3:], rate, tenor), 0)
+    return book
+
+
+@pytest.mark.parametrize(
+    ("quoted", "pair", "expected"),
+    [
+        pytest.param({}, "CHFCHF", 1, id="itself"),
+        pytest.param({"EURUSD": 1.25, "USDEUR": 0.5}, "EURUSD", 1.25, id="direct before inverse"),
+        pytest.param({"JPYGBP": 0.005, "GBPUSD": 1.25, "USDJPY": 150}, "GBPJPY", 200, id="inverse before a cross"),
+        pytest.param({"GBPUSD": 1.25, "USDJPY": 160, "EURGBP": 1, "EURJPY": 1}, "GBPJPY", 200, id="USD before EUR"),
+        pytest.param({"EURGBP": 0.8, "EURJPY": 160}, "GBPJPY", 200, id="through EUR"),
+        pytest.param({"EURGBP": 0.8, "EURUSD": 1.2}, "GBPUSD", 1.5, id="to USD through EUR"),
+        pytest.param({"EURGBP": 0.8, "EURUSD": 1.2, "USDJPY": 100}, "GBPJPY", 150, id="through both"),
+        pytest.param({"GBPUSD": 1.25}, "GBXUSD", 0.0125, id="pence"),
+        pytest.param({"USDZAR": 20}, "USDZAc", 2000, id="to cents"),
+        pytest.param({}, "GBpGBX", 1, id="two spellings of pence"),
+        pytest.param({"GBPCHF": 1.1, "CHFJPY": 170}, "GBPJPY", None, id="no other cross"),
+        pytest.param({}, "ILAUSD", None, id="unknown"),
+    ],
+)
+def test_a_rate_is_direct_else_inverse_else_crossed(quoted, pair, expected):
+    assert rates(**quoted).rate(pair[:3], pair[3:]) == pytest.approx(expected)
+
+
+def test_forwards_cross_like_spot_and_stay_apart_from_it():
+    book = rates("1M", GBPUSD=1.25, USDJPY=160)
+    assert (book.rate("JPY", "GBP", "1M"), book.rate("GBP", "USD")) == (pytest.approx(0.005), None)
+
+
+def test_an_older_rate_never_replaces_a_newer_and_an_equal_time_corrects():
+    book, seen = FxRates(), []
+    for moment_ns, rate in ((10, 1.1), (5, 1.2), (10, 1.3), (11, 1.4)):
+        book.update(Fx("2024-03-01", "EUR", "USD", rate), moment_ns)
+        seen.append(book.rate("EUR", "USD"))
+    assert seen == [1.1, 1.1, 1.3, 1.4]
