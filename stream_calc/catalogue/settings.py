@@ -146,7 +146,9 @@ def _definition(index: str, table: Mapping[str, Any]) -> Definition:
         problem = f"a new index needs `family` ({', '.join(FAMILIES)}); for a shipped one, {shipped}"
         raise DefinitionError(f"index.{index}", problem)
     if not isinstance(family, str) or family not in FAMILIES:
-        raise DefinitionError(f"index.{index}.family", f"unknown family; {suggestion(str(family), FAMILIES)}")
+        raise DefinitionError(
+            f"index.{index}.family", f"unknown family `{family}`; {suggestion(str(family), FAMILIES)}"
+        )
     return convert(table, FAMILIES[family].definition, f"index.{index}")
 
 

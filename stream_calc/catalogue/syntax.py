@@ -11,6 +11,7 @@ _REMEDIES = {
     r"[\u2018-\u201f\u00ab\u00bb]": 'it has curly quotes; type straight ones (") in a plain-text editor',
     r"[\u2010-\u2015\u2212]": "it has a typographic dash; type a plain hyphen (-)",
     r"[\u00a0\u2000-\u200f\u202f\u3000\ufeff]": "it has a no-break or invisible space; retype the spaces",
+    r"^\s*(```|~~~)": "remove the Markdown fences around the settings",
     r"^\s*(;|//)": "a comment starts with #",
     r"^\s*[\w-]+\s*:": "write `key = value`, with an equals sign",
     r"\d\s*%": "leave out the percent sign; weights and limits are fractions, so 30% is 0.3",

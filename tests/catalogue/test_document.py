@@ -53,6 +53,7 @@ def test_a_code_page_that_would_be_misread_is_refused(tmp_path, data):
         ("name = \u2018mine\u2019", "curly quotes"),
         ("cash = \N{MINUS SIGN}0.3", "plain hyphen"),
         ("cash\N{NO-BREAK SPACE}= 1", "retype the spaces"),
+        ("```toml", "Markdown fences"),
         ("; a comment", "starts with #"),
         ("base_level: 100", "equals sign"),
         ("cash = 30%", "30% is 0.3"),
