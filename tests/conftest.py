@@ -60,3 +60,12 @@ def shared():
     if not folder.is_dir():
         pytest.skip("no reference data in ../shared")
     return folder
+
+
+@pytest.fixture
+def service(broker, prefix, tmp_path):
+    """stream-calc's topics under a new prefix, with no worker yet."""
+    from tests.service import Service
+
+    with Service(broker.address, prefix, tmp_path) as service:
+        yield service.create_topics()

@@ -64,6 +64,13 @@ def decode_lines(chunk: bytes) -> tuple[Decoded, int] | None:
         return None
 
 
+def checked(event: Event) -> Event:
+    """An event that a program has built, refused with InvalidEventError if the decoder would refuse it."""
+    for fault in decode_records([msgspec.json.encode(event)]).faults:
+        raise InvalidEventError(fault.reason, fault.detail)
+    return event
+
+
 def validated(items: list[Any], *, control: bool = True) -> Decoded:
     """Finish the checks on events whose field types are already checked; raises InvalidEventError."""
     kinds = set(map(type, items))

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from stream_calc.engine.lateness import day_affected
 from stream_calc.engine.limits import MAX_CLOCK_JUMP_DAYS
 from stream_calc.events.columns import PriceColumns
 from stream_calc.events.inputs import Clock, Event, Level, Ready, Recalculate
@@ -53,6 +54,12 @@ class History:
 
     def __len__(self) -> int:
         return len(self._prices) + len(self._events)
+
+    @property
+    def first_day_affected(self) -> date | None:
+        """`first_day`, or an earlier ex-date or effective date."""
+        first_day = self.first_day
+        return first_day and min([first_day, *(day_affected(event, first_day) for event in self._events)])
 
     def steps(self) -> Iterator[Step]:
         """Every event once. The last clock is the close of `last_day`; later events follow it without a clock."""

@@ -1,0 +1,54 @@
+"""An explanation, for people."""
+
+from collections.abc import Iterator
+from math import fsum
+
+import msgspec
+
+from stream_calc.engine.explanation import Explanation
+
+_ROWS = 15
+
+
+def explanation_lines(explanation: Explanation, with_offsets: bool) -> Iterator[str]:
+    close, previous = explanation.close, explanation.previous
+    yield f"{close.index} {close.variant} {close.currency}{' hedged' if close.hedged else ''}"
+    if previous:
+        yield f"  {previous.date}  {previous.level!r}"
+    yield f"  {close.date}  {close.level!r}  {close.status}" + ("" if previous else "  (the first close)")
+    if previous:
+        yield from _contribution_lines(explanation)
+    before, after = explanation.divisors
+    if after is not None:
+        yield f"\nDivisor: {after!r}" + (", unchanged" if before == after else f", from {before!r}" if before else "")
+    notices = [" ".join(filter(None, (f"{item.kind}:", item.id, item.reason))) for item in explanation.notices]
+    yield from _section("Changes", notices)
+    events = sorted(explanation.events, key=lambda item: item.event.topic.startswith("market"))
+    places = (f"offset {item.journal_offset}: " if with_offsets else "" for item in events)
+    texts = (msgspec.json.encode(item.event).decode() for item in events)
+    yield from _section("Events applied, besides prices", [at + text for at, text in zip(places, texts, strict=True)])
+    if with_offsets:
+        prices = "prices at offsets {} to {}; ".format(*explanation.price_offsets) if explanation.price_offsets else ""
+        clock = f"closed by the clock at offset {explanation.clock_offset}"
+        yield f"\nJournal partition {explanation.journal_partition}: {prices}{clock}"
+
+
+def _contribution_lines(explanation: Explanation) -> Iterator[str]:
+    ranked = sorted(explanation.contributions, key=lambda item: -abs(item.points))
+    rows = [(item.source, item.points, item.weight, item.detail) for item in ranked[:_ROWS]]
+    if rest := ranked[_ROWS:]:
+        rows.append((f"{len(rest):,} others", fsum(item.points for item in rest), None, ""))
+    rows.append(("total", fsum(item.points for item in ranked), None, ""))
+    width = max(len("Contributions") - 2, *(len(row[0]) for row in rows))
+    yield f"\n{'Contributions':{width + 2}}  {'points':>14}  {'weight':>8}"
+    for source, points, weight, detail in rows:
+        share = "" if weight is None else f"{weight:.2%}"
+        yield f"  {source:{width}}  {points:+14.6f}  {share:>8}  {detail}".rstrip()
+
+
+def _section(title: str, lines: list[str]) -> Iterator[str]:
+    if lines:
+        yield f"\n{title}"
+        yield from (f"  {line}" for line in lines[:_ROWS])
+        if len(lines) > _ROWS:
+            yield f"  and {len(lines) - _ROWS:,} more; --json gives them all"

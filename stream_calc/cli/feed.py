@@ -1,0 +1,69 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from stream_calc.cli.inputs import Inputs, input_options, load_history
+from stream_calc.cli.progress import progress_bar
+from stream_calc.cli.service import kafka_options, run
+
+if TYPE_CHECKING:
+    from stream_calc.catalogue.document import Document
+    from stream_calc.streaming.connection import Connection
+
+# From this many events on, prices are sent in arrays.
+_LARGE_HISTORY = 500_000
+
+
+@click.command()
+@input_options
+@click.option("--no-clock", is_flag=True, help="Send the events alone, and leave time where it is.")
+@click.option("--recalculate", is_flag=True, help="Then recalculate from the first day that the files bear on.")
+@click.option("--wait", is_flag=True, help="Return only when a worker has calculated it all.")
+@kafka_options
+def feed(
+    connection: Connection, document: Document, inputs: Inputs, no_clock: bool, recalculate: bool, wait: bool
+) -> None:
+    """Publish event files to their topics, in time order.
+
+    Clocks go with them, through the close of the last event's day. A worker on the wall clock ignores those.
+    """
+    from stream_calc.catalogue.settings import resolve
+    from stream_calc.cli.restating import restate, wait_for_workers
+    from stream_calc.events.inputs import Clock
+    from stream_calc.events.stamps import MICROSECOND_NS, ts_from_stamp
+    from stream_calc.streaming.clients import Publisher
+    from stream_calc.streaming.inquiries import journal_position
+    from stream_calc.streaming.topics import create_topics
+
+    run(create_topics(connection))
+    position = run(journal_position(connection))
+    timeline = position.timeline() if position else resolve(document).timeline()
+    history = load_history(inputs, document, timeline)
+
+    async def publish() -> None:
+        async with Publisher.open(connection) as publisher:
+            with progress_bar("Feeding", len(history)) as advance:
+                for step in history.steps():
+                    clock = [] if no_clock or step.clock is None else [Clock(ts_from_stamp(step.clock))]
+                    events = [*step.events, *step.prices.events(), *clock]
+                    await publisher.publish(events, arrays=len(history) >= _LARGE_HISTORY)
+                    advance(len(step))
+                await publisher.publish(history.recalculations)
+
+    run(publish())
+    days = f", from {history.first_day} to {history.last_event_day}" if len(history) else ""
+    click.echo(f"Published {len(history):,} events{days}.")
+    start = history.first_day_affected
+    if start and recalculate:
+        restate(connection, start, "history loaded with feed", wait=True)
+    elif start and position and position.clock and start < timeline.day_of(position.clock + MICROSECOND_NS):
+        clock = "is on the wall clock" if position.mode == "wall" else f"has reached {ts_from_stamp(position.clock)}"
+        click.echo(
+            f"Warning: the service {clock}, so events for closed days are late data: they take effect from now on.\n"
+            f"To put them in their place, run `stream-calc recalculate --from {start}` (or use `feed --recalculate`).",
+            err=True,
+        )
+    if wait:
+        wait_for_workers(connection)

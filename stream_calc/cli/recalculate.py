@@ -1,0 +1,53 @@
+from __future__ import annotations
+
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+import click
+
+from stream_calc.cli.options import DATE
+from stream_calc.cli.progress import progress_bar
+from stream_calc.cli.service import kafka_options, run
+
+if TYPE_CHECKING:
+    from stream_calc.catalogue.document import Document
+    from stream_calc.streaming.connection import Connection
+
+
+@click.command()
+@click.option("--from", "start", required=True, type=DATE, metavar="DATE", help="The first day to restate.")
+@click.option("--dry-run", is_flag=True, help="Show what would change, in basis points, and publish nothing.")
+@click.option("--reason", metavar="TEXT", help="Goes into the journal and the notices.")
+@click.option("--no-wait", is_flag=True, help="Return as soon as the request is in Kafka.")
+@kafka_options
+def recalculate(
+    connection: Connection, document: Document, start: datetime, dry_run: bool, reason: str | None, no_wait: bool
+) -> None:
+    """Restate history, with late and corrected events in their proper place.
+
+    Records that change are published again with their revision raised by one, and the service carries on from the
+    corrected state. Real-time ticks are not restated.
+    """
+    from stream_calc.cli.restating import restate, show_summaries
+    from stream_calc.engine.restatement import Summary, summarise
+    from stream_calc.events.decoding import checked
+    from stream_calc.events.inputs import Recalculate
+    from stream_calc.families.registry import SHARDS
+    from stream_calc.streaming import inquiries
+    from stream_calc.streaming.clients import wait_until_settled
+
+    checked(Recalculate(start.date().isoformat(), start.date(), reason))
+    if not dry_run:
+        restate(connection, start.date(), reason, wait=not no_wait)
+        return
+    summaries: dict[str, Summary] = {}
+    with progress_bar("Running history again", SHARDS) as advance:
+        if not run(wait_until_settled(connection)):
+            click.echo("Warning: no worker is running, so input that is not yet in the journal is left out.", err=True)
+        for shard in range(SHARDS):
+            follower = run(inquiries.follower_at_end(connection, shard))
+            summaries |= summarise(run(inquiries.dry_run(follower, start.date())))
+            advance(1)
+    if summaries:
+        show_summaries(summaries)
+    click.echo("Dry run: nothing was published." if summaries else f"No close would change from {start.date()}.")

@@ -1,0 +1,63 @@
+"""Asking the service for a recalculation, and showing what it changes."""
+
+import time
+from collections.abc import Mapping
+from datetime import date
+
+import click
+import msgspec
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from stream_calc.cli.progress import progress_bar
+from stream_calc.cli.record_text import readable_line
+from stream_calc.cli.service import run
+from stream_calc.engine.restatement import Summary
+from stream_calc.events.inputs import Recalculate
+from stream_calc.events.outputs import Notice
+from stream_calc.streaming.clients import Publisher, wait_until_settled
+from stream_calc.streaming.connection import Connection
+from stream_calc.streaming.reader import Reader
+
+_QUEUED = "No worker is running. It is all queued in Kafka, and the next worker will act on it."
+
+
+def wait_for_workers(connection: Connection) -> None:
+    with progress_bar("Waiting for the workers", None):
+        if not run(wait_until_settled(connection)):
+            raise click.ClickException(_QUEUED)
+
+
+def restate(connection: Connection, start: date, reason: str | None, *, wait: bool) -> None:
+    async def ask() -> None:
+        async with Reader.open(connection) as reader, Publisher.open(connection) as publisher:
+            partitions = await reader.partitions([connection.prefix + Notice.topic])
+            before = await reader.offsets(partitions, "stable")
+            await publisher.publish([Recalculate(time.time_ns() // 10**6, start, reason)])
+            click.echo(f"Asked for a recalculation from {start}.")
+            if not wait:
+                return
+            with progress_bar("Recalculating", None):
+                if not await wait_until_settled(connection):
+                    click.echo(_QUEUED, err=True)
+            for partition, end in (await reader.offsets(partitions, "end")).items():
+                async for record in reader.read(partition, before[partition], end):
+                    if msgspec.json.decode(record.value or b"", type=Notice).kind in ("restatement", "settings"):
+                        click.echo(readable_line(Notice.topic, record.value).decode(), nl=False)
+
+    run(ask())
+
+
+def show_summaries(summaries: Mapping[str, Summary]) -> None:
+    table = Table(box=None, pad_edge=False)
+    table.add_column("index", overflow="fold")
+    for heading in ("from", "to", "changed", "added", "withdrawn", "largest change"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    for index, summary in summaries.items():
+        counts = (f"{count:,}" for count in (summary.changed, summary.added, summary.withdrawn))
+        largest = f"{summary.largest_basis_points:+,.4f} bp" if summary.changed else ""
+        table.add_row(Text(index), str(summary.first), str(summary.last), *counts, largest)
+    console = Console()
+    console.width = console.width if console.is_terminal else 200
+    console.print(table)

@@ -1,0 +1,55 @@
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING
+
+import click
+
+from stream_calc.cli.service import kafka_options, run_until_stopped
+
+if TYPE_CHECKING:
+    from stream_calc.catalogue.document import Document
+    from stream_calc.streaming.connection import Connection
+
+
+@click.command()
+@click.argument("topic")
+@click.option("--from-start", is_flag=True, help="Begin with the oldest record, not the next one.")
+@click.option("--until-idle", type=click.FloatRange(0), metavar="SECONDS", help="Stop when none has come for so long.")
+@click.option("--index", "indices", multiple=True, metavar="ID", help="Only this index, or a glob. May be repeated.")
+@kafka_options
+def tail(
+    connection: Connection,
+    document: Document,
+    topic: str,
+    from_start: bool,
+    until_idle: float | None,
+    indices: tuple[str, ...],
+) -> None:
+    """Print a topic's committed records, as JSON Lines when piped.
+
+    TOPIC is a name without the prefix, such as index.realtime or index.closes.
+    """
+    from contextlib import aclosing
+    from fnmatch import fnmatchcase
+
+    from stream_calc.cli.record_text import json_line, readable_line
+    from stream_calc.families.interface import suggestion
+    from stream_calc.streaming.clients import read_topic
+    from stream_calc.streaming.topics import TOPICS
+
+    name = topic if topic in TOPICS else topic.removeprefix(connection.prefix)
+    if name not in TOPICS:
+        raise click.BadParameter(f"unknown topic `{topic}`; {suggestion(name, TOPICS)}", param_hint="TOPIC")
+    line = readable_line if sys.stdout.isatty() else json_line
+
+    def is_wanted(key: bytes | None) -> bool:
+        return not indices or any(fnmatchcase((key or b"").decode(errors="replace"), glob) for glob in indices)
+
+    async def follow() -> None:
+        async with aclosing(read_topic(connection, name, from_start=from_start, idle_seconds=until_idle)) as batches:
+            async for records in batches:
+                sys.stdout.buffer.writelines(line(name, record.value) for record in records if is_wanted(record.key))
+                sys.stdout.buffer.flush()
+
+    run_until_stopped(follow())

@@ -1,0 +1,47 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from stream_calc.cli.service import kafka_options, run_until_stopped
+
+if TYPE_CHECKING:
+    from stream_calc.catalogue.document import Document
+    from stream_calc.streaming.connection import Connection
+
+
+@click.command()
+@click.option(
+    "--clock",
+    type=click.Choice(["wall", "event"]),
+    help="What moves time: the wall clock, or clock events on the control topic.  [default: wall]",
+)
+@click.option("--web-port", type=int, metavar="N", help="Port for metrics, health, the API and the live page.")
+@click.option("--web-host", metavar="HOST", help="Address for them to listen on.  [default: 127.0.0.1]")
+@click.option("--log-format", type=click.Choice(["text", "json"]), help="[default: text]")
+@kafka_options
+def worker(connection: Connection, document: Document, **flags: Any) -> None:
+    """Run the service. Start more to share the work or stand by.
+
+    Creates any missing topics. Without index settings, a worker keeps those that the journal already has.
+    """
+    import gc
+
+    from stream_calc.engine.assembly import checked_settings
+    from stream_calc.streaming.logs import configure_logging
+    from stream_calc.streaming.options import WorkerOptions, layered
+    from stream_calc.streaming.sequencer import WantedSettings
+    from stream_calc.streaming.worker import Worker
+
+    options = layered(WorkerOptions, "worker", document, **flags)
+    wanted = WantedSettings(checked_settings(document), document.defines_calculation)
+    configure_logging(options)
+    # A fetch makes thousands of short-lived objects, and each would otherwise bring a collection nearer.
+    gc.freeze()
+    gc.set_threshold(100_000)
+
+    async def serve() -> None:
+        await Worker(connection, options, wanted).run()
+
+    run_until_stopped(serve())

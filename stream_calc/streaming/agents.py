@@ -1,0 +1,142 @@
+"""The Faust application: it shares the shards among workers, delivers journal records and keeps the state table.
+
+Every workaround for faust-streaming 0.15.3 is in this module.
+"""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import faust
+from faust.transport.drivers import aiokafka as driver
+
+from stream_calc.families.registry import SHARDS
+from stream_calc.streaming.connection import REQUEST_TIMEOUT_SECONDS, Connection
+from stream_calc.streaming.topics import GROUP, JOURNAL, STATE
+
+# How long a dead worker keeps its shards. Brokers refuse less than 6 seconds unless told otherwise.
+_SESSION_SECONDS = 6
+
+# Faust logs each step of its life, also under the name of a subclass's module. Its crashes are reported by `run`.
+for _noisy in ("faust", "mode", __name__):
+    logging.getLogger(_noisy).setLevel(logging.CRITICAL)
+
+
+class _CommittedOnlyThread(driver.AIOKafkaConsumerThread):
+    """Faust reads uncommitted records unless its own `exactly_once`, which is not atomic, is on."""
+
+    def _create_worker_consumer(self, transport: Any) -> Any:
+        consumer = super()._create_worker_consumer(transport)
+        consumer._isolation_level = "read_committed"
+        return consumer
+
+
+class _Consumer(driver.Consumer):
+    def _new_consumer_thread(self) -> _CommittedOnlyThread:
+        return _CommittedOnlyThread(self, loop=self.loop, beacon=self.beacon)
+
+
+class _Transport(driver.Transport):
+    Consumer = _Consumer
+
+
+class _App(faust.App):
+    def _new_transport(self) -> _Transport:
+        return _Transport(self.conf.broker_consumer, self)
+
+
+class Agents:
+    """One membership of the calculators' group. It cannot be started twice: after a failure, make another."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        worker: str,
+        folder: str,
+        on_assignment: Callable[[set[int] | None], None],
+        on_record: Callable[[int, int, bytes | None, bytes | None], None],
+    ) -> None:
+        """`on_assignment` gets the shards held, or None while they are being shared out again."""
+        options = connection.client_options()
+        self._held: set[int] = set()
+        self._app = app = _App(
+            connection.prefix + GROUP,
+            broker=[f"kafka://{address}" for address in options["bootstrap_servers"]],
+            broker_credentials=_credentials(options),
+            broker_client_id=worker,
+            broker_session_timeout=_SESSION_SECONDS,
+            broker_heartbeat_interval=1,
+            broker_request_timeout=REQUEST_TIMEOUT_SECONDS + 5,
+            broker_rebalance_timeout=REQUEST_TIMEOUT_SECONDS,
+            broker_commit_interval=30,
+            # A calculator catches up from its own position; the agent has only to bring what is new.
+            consumer_auto_offset_reset="latest",
+            datadir=folder,
+            key_serializer="raw",
+            value_serializer="raw",
+            producer_linger=0.05,
+            stream_buffer_maxsize=64,
+            stream_recovery_delay=0,
+            table_standby_replicas=0,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            topic_partitions=SHARDS,
+            web_enabled=False,
+        )
+        journal = app.topic(connection.prefix + JOURNAL)
+        changelog = app.topic(connection.prefix + STATE, partitions=SHARDS, acks=False, maxsize=131_072)
+        self._table = app.Table(STATE, partitions=SHARDS, changelog_topic=changelog, key_type=bytes, value_type=bytes)
+
+        async def calculate(stream: Any) -> None:
+            # Faust acknowledges a record whatever its handler does, and waits for the handler before it rebalances.
+            # So the agent only hands records over, and the shard's own task calculates and commits.
+            async for event in stream.events():
+                message = event.message
+                on_record(message.partition, message.offset, message.key, message.value)
+
+        async def revoked(*_: Any, **__: Any) -> None:
+            self._held = set()
+            on_assignment(None)
+
+        async def assigned(*arguments: Any, **_: Any) -> None:
+            partitions = arguments[-1]
+            self._held = {item.partition for item in partitions if item.topic == journal.get_topic_name()}
+            on_assignment(self._held)
+
+        app.agent(journal, name="calculate")(calculate)
+        app.on_partitions_revoked.connect(revoked, weak=False)
+        app.on_partitions_assigned.connect(assigned, weak=False)
+
+    async def run(self) -> None:
+        """Until cancelled. Raises ConnectionError if Faust gives up."""
+        try:
+            await self._app.start()
+            await self._app.wait_until_stopped()
+        finally:
+            reason = self._app.crash_reason
+            await self._app.stop()
+        raise ConnectionError(f"Faust stopped: {reason!r}")
+
+    def is_open(self, shard: int) -> bool:
+        """Whether the shard's rows have been read back from the changelog."""
+        return shard in self._held and not self._app.rebalancing
+
+    def get(self, key: str) -> bytes | None:
+        value: bytes | None = self._table.data.get(key.encode())
+        return value
+
+    def put(self, shard: int, key: str, value: bytes) -> None:
+        """Faust's own `table[key] = value` works only inside an agent, which is where it finds the partition."""
+        self._table.data[key.encode()] = value
+        self._table.send_changelog(shard, key.encode(), value, key_serializer="raw", value_serializer="raw")
+
+
+def _credentials(options: dict[str, Any]) -> Any:
+    if "sasl_mechanism" in options:
+        return faust.SASLCredentials(
+            username=options["sasl_plain_username"],
+            password=options["sasl_plain_password"],
+            ssl_context=options["ssl_context"],
+            mechanism=options["sasl_mechanism"],
+        )
+    return options["ssl_context"] and faust.SSLCredentials(options["ssl_context"])

@@ -1,0 +1,94 @@
+"""Driving a shard through the journal: the one loop behind the worker, `replay`, `verify`, `explain` and dry runs."""
+
+import asyncio
+from collections.abc import AsyncGenerator, Callable, Iterator
+from contextlib import aclosing
+
+from stream_calc.engine.journal import Entry
+from stream_calc.engine.rebuild import Rebuild
+from stream_calc.engine.shard import Request, Shard
+from stream_calc.errors import StreamCalcError
+from stream_calc.events.outputs import Output
+from stream_calc.streaming.pacing import Pacer
+
+# Yields a shard's entries with their offsets, from an offset to the present end.
+Source = Callable[[int], AsyncGenerator[tuple[int, Entry], None]]
+
+
+class Preparation:
+    """A rebuild, and how far through the journal it has been taken."""
+
+    def __init__(self, rebuild: Rebuild, source: Source, pacer: Pacer) -> None:
+        self.rebuild, self._source, self._pacer = rebuild, source, pacer
+        self._feed_offset = 0
+        self._lock = asyncio.Lock()
+
+    async def catch_up(self, entries: int, *, background: bool = False) -> None:
+        """Feed it the entries numbered below `entries`."""
+        rebuild = self.rebuild
+        async with self._lock:
+            if not rebuild.scanned_all:
+                async with aclosing(self._source(0)) as journal:
+                    async for _, entry in journal:
+                        rebuild.scan(entry)
+                        if rebuild.scanned_all:
+                            break
+                        if self._pacer.is_due():
+                            await self._pacer.pause(background=background)
+            if rebuild.fed < entries:
+                async with aclosing(self._source(self._feed_offset)) as journal:
+                    async for offset, entry in journal:
+                        for _ in rebuild.feed(entry):
+                            if self._pacer.is_due():
+                                await self._pacer.pause(background=background)
+                        self._feed_offset = offset + 1
+                        if rebuild.fed >= entries:
+                            break
+            if rebuild.fed < entries:
+                raise ConnectionError(f"the journal ended at entry {rebuild.fed}, before entry {entries}")
+
+
+class Follower:
+    def __init__(self, number: int, source: Source, pacer: Pacer, shard: Shard | None = None, offset: int = 0) -> None:
+        self.number, self.source, self.pacer, self.shard = number, source, pacer, shard
+        # The next journal offset to read.
+        self.offset = offset
+        self._prepared: tuple[Request, Preparation] | None = None
+
+    @property
+    def entries(self) -> int:
+        return self.shard.state.entries if self.shard else 0
+
+    @property
+    def request(self) -> Request | None:
+        return self.shard.state.request if self.shard else None
+
+    def preparation(self) -> Preparation:
+        """For the request that waits now. Preparing ahead only saves time: `apply` finishes whatever is left."""
+        if self.shard is None or (request := self.request) is None:
+            raise StreamCalcError("nothing waits to be restated")
+        if self._prepared is None or self._prepared[0] is not request:
+            self._prepared = request, Preparation(self.shard.rebuild(request.plan), self.source, self.pacer)
+        return self._prepared[1]
+
+    async def apply(self, offset: int, entry: Entry) -> Iterator[Output]:
+        """The entry's outputs. Exhaust them before any other call."""
+        self.offset = offset + 1
+        if self.shard is None:
+            self.shard = Shard.from_first_entry(self.number, entry)
+            return iter(())
+        if not self.shard.needs_rebuild_for(entry):
+            return self.shard.apply(entry, offset)
+        preparation = self.preparation()
+        await preparation.catch_up(entry.number)
+        self._prepared = None
+        return self.shard.apply(entry, offset, preparation.rebuild)
+
+    async def run_to_end(self) -> AsyncGenerator[tuple[int, Entry, Iterator[Output]], None]:
+        """Each further entry with its offset and outputs. Outputs that the caller leaves are calculated and dropped."""
+        async with aclosing(self.source(self.offset)) as journal:
+            async for offset, entry in journal:
+                outputs = await self.apply(offset, entry)
+                yield offset, entry, outputs
+                for _ in outputs:
+                    pass

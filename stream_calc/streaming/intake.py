@@ -1,0 +1,118 @@
+"""From fetched input records to the backlog: validation, dead letters and conflation."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Iterator
+from itertools import accumulate
+
+from stream_calc.engine.limits import MAX_CLOCK_JUMP_DAYS
+from stream_calc.events.decoding import MAX_RECORD_BYTES, decode_records
+from stream_calc.events.inputs import Clock, Event, Ready, Recalculate
+from stream_calc.events.outputs import DeadLetter, Notice
+from stream_calc.events.stamps import DAY_NS, MICROSECOND_NS, stamp_from_ts, ts_from_stamp
+from stream_calc.market.timeline import FOREVER_NS, NEVER_NS
+from stream_calc.streaming import metrics
+from stream_calc.streaming.backlog import Backlog, Content
+from stream_calc.streaming.positions import SequencerPosition
+from stream_calc.streaming.reader import Fetched, Record
+from stream_calc.streaming.topics import CONTROL
+
+log = logging.getLogger(__name__)
+
+_SLICE_BYTES = 2 * 2**20
+# With no clock to measure from, the first may be this far past the wall clock.
+_FIRST_CLOCK_DAYS = 50 * 366
+
+
+class Intake:
+    """Clocks and commands go to `position`, to wait for the inputs published before them; the rest to the backlog."""
+
+    def __init__(self, position: SequencerPosition, prefix: str) -> None:
+        self.position, self.prefix, self.timeline = position, prefix, position.timeline()
+        self.backlog = Backlog(position.grid_ns)
+        # Whether the backlog has more than prices, which can wait for the next clock.
+        self.pressing = False
+
+    def add(self, fetched: Fetched) -> None:
+        if fetched.lost_offset is not None:
+            self._add(fetched, Content(notices=[self._loss(fetched)]), fetched.next_offset)
+            return
+        for records, values in _slices(fetched.records):
+            last = not records or records[-1] is fetched.records[-1]
+            content = self._decode(fetched, records, values)
+            self._add(fetched, content, fetched.next_offset if last else records[-1].offset + 1)
+
+    def _add(self, fetched: Fetched, content: Content, next_offset: int) -> None:
+        first_ns = min(map(self.timeline.moment_of, content.events), default=FOREVER_NS)
+        if len(content.prices):
+            first_ns = min(first_ns, int(self.timeline.moments_from_stamps(content.prices.stamps).min()))
+        # The position holds what has been read from the control topic, so that topic's offsets may never lag it.
+        is_control = self._topic(fetched) == CONTROL
+        self.backlog.add(fetched.partition, content, NEVER_NS if is_control else first_ns, next_offset)
+        self.pressing |= is_control or not content.only_prices
+
+    def _decode(self, fetched: Fetched, records: list[Record], values: list[bytes | None]) -> Content:
+        topic = self._topic(fetched)
+        decoded = decode_records(values, control=topic == CONTROL)
+        content = Content(decoded.prices.conflated(self.position.grid_ns))
+        refused = [(bad.record, bad.element, bad.reason, bad.detail, bad.value) for bad in decoded.faults]
+        for event in decoded.events:
+            if isinstance(event, Recalculate | Ready):
+                self.position.commands.append(event)
+            elif not isinstance(event, Clock):
+                content.events.append(event)
+            elif self.position.mode == "event" and (detail := self._want(event)):
+                number = next(at for at, value in enumerate(values) if event in decode_records([value]).events)
+                refused.append((number, None, "limit_exceeded", detail, values[number] or b""))
+        for number, element, reason, detail, value in refused:
+            place = (fetched.partition.topic, fetched.partition.partition, records[number].offset)
+            truncated = len(value) > MAX_RECORD_BYTES
+            content.letters.append(DeadLetter(*place, reason, detail, value[:MAX_RECORD_BYTES], element, truncated))
+        _count(len(decoded.prices), decoded.events)
+        return content
+
+    def _want(self, clock: Clock) -> str | None:
+        """Take note of a clock, or say why it is refused."""
+        instant = self.timeline.moment_from_stamp(stamp_from_ts(clock.ts)) // MICROSECOND_NS * MICROSECOND_NS
+        wanted = self.position.wanted_clock
+        origin, days = (time.time_ns(), _FIRST_CLOCK_DAYS) if wanted is None else (wanted, MAX_CLOCK_JUMP_DAYS)
+        if instant - origin > days * DAY_NS:
+            return f"the clock would jump more than {days:,} days, from {ts_from_stamp(origin // 10**9 * 10**9)}"
+        self.position.wanted_clock = instant if wanted is None else max(wanted, instant)
+        return None
+
+    def _loss(self, fetched: Fetched) -> Notice:
+        place = f"partition {fetched.partition.partition} of {fetched.partition.topic}"
+        assert fetched.lost_offset is not None
+        if fetched.lost_offset < fetched.next_offset:
+            reason = (
+                f"offsets {fetched.lost_offset} to {fetched.next_offset - 1} of {place} expired before they were read"
+            )
+        else:
+            reason = f"{place} no longer reaches offset {fetched.lost_offset}, and is read again from its start"
+        reason += ". Levels may be wrong: feed the missing events again, and recalculate"
+        log.error("INPUT LOST: %s", reason)
+        metrics.INPUT_LOSSES.inc()
+        return Notice("input_lost", self.timeline.day_of(self.position.clock or time.time_ns()), reason)
+
+    def _topic(self, fetched: Fetched) -> str:
+        return str(fetched.partition.topic).removeprefix(self.prefix)
+
+
+def _slices(records: list[Record]) -> Iterator[tuple[list[Record], list[bytes | None]]]:
+    """At least one slice, each small enough for a journal entry. A compressed fetch can be far larger."""
+    values = [record.value for record in records]
+    start = 0
+    if sum(map(len, filter(None, values))) > _SLICE_BYTES:
+        taken_bytes = 0
+        for end, total_bytes in enumerate(accumulate(len(value or b"") for value in values[:-1]), 1):
+            if total_bytes - taken_bytes >= _SLICE_BYTES // 2:
+                yield records[start:end], values[start:end]
+                start, taken_bytes = end, total_bytes
+    yield (records[start:], values[start:]) if start else (records, values)
+
+
+def _count(prices: int, events: list[Event]) -> None:
+    for kind, count in (Counter(event.type for event in events) + Counter(price=prices)).items():
+        metrics.EVENTS.labels(kind).inc(count)

@@ -1,0 +1,28 @@
+"""Logs on standard error: a line of text or of JSON for each message."""
+
+import logging
+from datetime import UTC, datetime
+
+import orjson
+
+from stream_calc.streaming.options import WorkerOptions
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, structured: bool) -> None:
+        super().__init__()
+        self._structured = structured
+
+    def format(self, record: logging.LogRecord) -> str:
+        at = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+        level, message = record.levelname.lower(), super().format(record)
+        if self._structured:
+            return orjson.dumps({"ts": at, "level": level, "logger": record.name, "message": message}).decode()
+        return f"{at} {level:7} {message}"
+
+
+def configure_logging(options: WorkerOptions) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter(options.log_format == "json"))
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.getLogger("stream_calc").setLevel(options.log_level.upper())

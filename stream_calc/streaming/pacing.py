@@ -1,0 +1,71 @@
+"""Sharing one event loop between long calculations and ticks, and telling whether a task is getting anywhere."""
+
+import asyncio
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from stream_calc.streaming import metrics
+
+_SLICE_SECONDS = 0.005
+_LONGEST_PAUSE_SECONDS = 0.2
+STALL_SECONDS = 60
+
+
+class Pacer:
+    """Long work asks `is_due` often and then pauses. Background work also stands aside while a commit is under way."""
+
+    def __init__(self) -> None:
+        self._urgent = 0
+        self._resumed_at = time.monotonic()
+
+    def is_due(self) -> bool:
+        return time.monotonic() - self._resumed_at > _SLICE_SECONDS
+
+    async def pause(self, *, background: bool = False) -> None:
+        await asyncio.sleep(0)
+        deadline = time.monotonic() + _LONGEST_PAUSE_SECONDS
+        while background and self._urgent and time.monotonic() < deadline:
+            await asyncio.sleep(0.002)
+        self._resumed_at = time.monotonic()
+
+    @contextmanager
+    def urgent(self) -> Iterator[None]:
+        self._urgent += 1
+        try:
+            yield
+        finally:
+            self._urgent -= 1
+
+
+class Pulse:
+    """The health of the sequencer or of one shard's calculator, across its restarts."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._recovering_since: float | None = time.monotonic()
+        self._stuck_since: float | None = time.monotonic()
+
+    @property
+    def recovering(self) -> bool:
+        return self._recovering_since is not None
+
+    @property
+    def stalled(self) -> bool:
+        """Whether it has had work, and made no progress, for STALL_SECONDS."""
+        return self._stuck_since is not None and time.monotonic() - self._stuck_since > STALL_SECONDS
+
+    def beat(self, *, progressed: bool, has_work: bool) -> None:
+        if not has_work:
+            self._stuck_since = None
+        elif progressed or self._stuck_since is None:
+            self._stuck_since = time.monotonic()
+
+    def failed(self) -> None:
+        self._recovering_since = self._recovering_since or time.monotonic()
+        self.beat(progressed=False, has_work=True)
+
+    def recovered(self) -> None:
+        if self._recovering_since is not None:
+            metrics.RECOVERY_SECONDS.labels(self.name).set(time.monotonic() - self._recovering_since)
+            self._recovering_since = None

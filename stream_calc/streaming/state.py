@@ -1,0 +1,128 @@
+"""The state table: each index's latest readable state, kept in a Faust table whose changelog is the `state` topic.
+
+Rows are JSON, keyed `<kind>/<index>` (constituents add `/<list kind>/<part>`). Recovery does not depend on them.
+"""
+
+import time
+from collections.abc import Callable
+from datetime import date
+from typing import Protocol
+
+import msgspec
+from msgspec import Struct
+
+from stream_calc.engine.engine import Engine
+from stream_calc.events.outputs import Analytics, Close, Constituents, Output, Tick
+from stream_calc.events.stamps import MICROSECOND_NS, ts_from_stamp
+from stream_calc.market.latest import Version
+from stream_calc.market.timeline import NEVER_NS
+from stream_calc.streaming.pacing import Pacer
+
+_BUSY_FLUSH_SECONDS = 5
+
+
+class IndexRow(Struct, frozen=True):
+    """Keyed `index/<index>`."""
+
+    index: str
+    name: str
+    family: str
+    # The headline version is first.
+    versions: list[Version]
+    realtime: bool
+    # What it lacks, if it has not started or cannot be calculated.
+    waiting: str | None
+    # An operator's `hold` or `indicative`.
+    mark: str | None
+
+
+class ShardRow(Struct, frozen=True):
+    """Keyed `shard/<number>`. Rows of an index that no shard lists are left over from earlier settings."""
+
+    shard: int
+    worker: str
+    clock: str | None
+    indices: list[str]
+
+
+class _Dated(Struct):
+    date: date
+
+
+class Table(Protocol):
+    def is_open(self, shard: int) -> bool: ...
+
+    def get(self, key: str) -> bytes | None: ...
+
+    def put(self, shard: int, key: str, value: bytes) -> None: ...
+
+
+class StateKeeper:
+    """Gathers one shard's latest outputs, and writes them to the table between entries."""
+
+    def __init__(self, table: Callable[[], Table | None], worker: str, pacer: Pacer) -> None:
+        self._table, self._worker, self._pacer = table, worker, pacer
+        self._closes: dict[str, dict[Version, Close]] = {}
+        self._rows: dict[str, Tick | Analytics | Constituents] = {}
+        self._flushed_at = time.monotonic()
+        self._described: tuple[Engine, int, int] | None = None
+
+    def committed(self, shard: int, outputs: list[Output], *, replayed: bool) -> None:
+        for output in outputs:
+            if type(output) is Close:
+                self._closes.setdefault(output.index, {})[Version(output.variant, output.currency, output.hedged)] = (
+                    output
+                )
+            elif type(output) is Tick:
+                self._rows[f"tick/{output.index}"] = output
+            elif type(output) is Analytics:
+                self._rows[f"analytics/{output.index}"] = output
+            elif type(output) is Constituents:
+                self._rows[f"constituents/{output.index}/{output.kind}/{output.part}"] = output
+
+    async def settled(self, shard: int, engine: Engine, *, caught_up: bool) -> None:
+        table = self._table()
+        if table is None or not table.is_open(shard):
+            return
+        if not caught_up and time.monotonic() - self._flushed_at < _BUSY_FLUSH_SECONDS:
+            return
+        rows: dict[str, object] = {}
+        for index, closes in self._closes.items():
+            rows[f"closes/{index}"] = _latest_closes(table.get(f"closes/{index}"), closes)
+        for key, row in self._rows.items():
+            stored = None if isinstance(row, Tick) else table.get(key)
+            if isinstance(row, Tick) or stored is None or msgspec.json.decode(stored, type=_Dated).date <= row.date:
+                rows[key] = row
+        if (version := (engine, engine.state.now_ns, engine.state.inbox.arrivals)) != self._described:
+            rows |= self._describe(shard, engine)
+        self._closes, self._rows, self._described, self._flushed_at = {}, {}, version, time.monotonic()
+        for key, content in rows.items():
+            if (value := msgspec.json.encode(content)) != table.get(key):
+                table.put(shard, key, value)
+            if self._pacer.is_due():
+                await self._pacer.pause()
+
+    def _describe(self, shard: int, engine: Engine) -> dict[str, IndexRow | ShardRow]:
+        assembly, waiting, now_ns = engine.assembly, engine.waiting(), engine.state.now_ns
+        rows: dict[str, IndexRow | ShardRow] = {
+            f"index/{index}": IndexRow(
+                index,
+                assembly.definitions[index].name,
+                family,
+                list(assembly.context.calculators[index].versions(index)),
+                index in assembly.tickers,
+                waiting.get(index),
+                engine.state.marks.get(index),
+            )
+            for index, family in engine.published.items()
+        }
+        clock = None if now_ns == NEVER_NS else ts_from_stamp(now_ns // MICROSECOND_NS * MICROSECOND_NS)
+        return rows | {f"shard/{shard}": ShardRow(shard, self._worker, clock, list(engine.published))}
+
+
+def _latest_closes(stored: bytes | None, new: dict[Version, Close]) -> list[Close]:
+    """A restated close of an earlier day does not displace the latest."""
+    old = msgspec.json.decode(stored or b"[]", type=list[Close])
+    latest = {Version(close.variant, close.currency, close.hedged): close for close in old}
+    latest |= {version: close for version, close in new.items() if latest.get(version, close).date <= close.date}
+    return list(latest.values())

@@ -1,0 +1,68 @@
+"""A shard's journal and snapshots, as Kafka holds them."""
+
+import logging
+from collections.abc import AsyncGenerator
+
+from stream_calc.engine.journal import JOURNAL as ENTRY
+from stream_calc.engine.journal import Entry
+from stream_calc.engine.shard import SNAPSHOT, Shard
+from stream_calc.engine.stored import UnreadableError
+from stream_calc.streaming.connection import Connection
+from stream_calc.streaming.follower import Follower, Source
+from stream_calc.streaming.pacing import Pacer
+from stream_calc.streaming.positions import SnapshotPlace
+from stream_calc.streaming.reader import Reader
+from stream_calc.streaming.topics import JOURNAL, SNAPSHOTS
+from stream_calc.streaming.writer import Writer
+
+log = logging.getLogger(__name__)
+
+_CHUNK_BYTES = 400 * 2**10
+_CHUNKS_PER_TRANSACTION = 10
+
+
+def decode_entry(shard: int, offset: int, value: bytes | None) -> Entry:
+    try:
+        return ENTRY.decode(value)
+    except UnreadableError as error:
+        raise UnreadableError(f"offset {offset} in partition {shard} of the journal: {error}") from None
+
+
+def journal_source(connection: Connection, shard: int) -> Source:
+    async def read(start: int) -> AsyncGenerator[tuple[int, Entry], None]:
+        async with Reader.open(connection) as reader:
+            partition = reader.partition(JOURNAL, shard)
+            await reader.partitions([partition.topic])
+            async for record in reader.read(partition, start, (await reader.offsets([partition], "stable"))[partition]):
+                yield record.offset, decode_entry(shard, record.offset, record.value)
+
+    return read
+
+
+async def store_snapshot(writer: Writer, shard: int, snapshot: bytes, journal_offset: int) -> SnapshotPlace:
+    """Chunks are keyed by number, so compaction drops the snapshot before. The caller then records the place."""
+    starts, first_offset = range(0, len(snapshot), _CHUNK_BYTES), None
+    for number, start in enumerate(starts, 1):
+        writer.add(SNAPSHOTS, shard, b"%d" % number, snapshot[start : start + _CHUNK_BYTES])
+        if number % _CHUNKS_PER_TRANSACTION == 0 or number == len(starts):
+            offset = (await writer.send())[SNAPSHOTS, shard]
+            first_offset = offset if first_offset is None else first_offset
+    assert first_offset is not None
+    return SnapshotPlace(first_offset, len(starts), journal_offset)
+
+
+async def restored_follower(reader: Reader, shard: int, place: SnapshotPlace | None, pacer: Pacer) -> Follower:
+    """A follower at the snapshot or, if there is none that can be used, at the journal's start."""
+    source = journal_source(reader.connection, shard)
+    if place is not None:
+        partition = reader.partition(SNAPSHOTS, shard)
+        end = (await reader.offsets([partition], "stable"))[partition]
+        chunks = [record.value or b"" async for record in reader.read(partition, min(place.first_offset, end), end)]
+        try:
+            if len(chunks) < place.chunks:
+                raise UnreadableError("it is missing")
+            state = SNAPSHOT.decode(b"".join(chunks[: place.chunks]))
+            return Follower(shard, source, pacer, Shard(state), place.journal_offset)
+        except Exception as error:  # Whatever is wrong with a snapshot, the journal is the truth.
+            log.warning("shard %d cannot use its snapshot (%s), and replays the whole journal", shard, error)
+    return Follower(shard, source, pacer)

@@ -1,0 +1,132 @@
+"""A worker: runs a calculator for each shard that it is given, and the sequencer with the first."""
+
+import asyncio
+import logging
+import os
+import socket
+import tempfile
+from collections.abc import Awaitable, Callable
+from functools import partial
+
+from stream_calc.streaming import metrics
+from stream_calc.streaming.agents import Agents
+from stream_calc.streaming.calculator import Mailbox, Observer, run_calculator
+from stream_calc.streaming.connection import KAFKA_FAILURES, BrokerError, Connection, describe
+from stream_calc.streaming.options import WorkerOptions
+from stream_calc.streaming.pacing import Pacer, Pulse
+from stream_calc.streaming.reader import Reader
+from stream_calc.streaming.sequencer import WantedSettings, run_sequencer, starting_position
+from stream_calc.streaming.state import StateKeeper
+from stream_calc.streaming.topics import check_topics, create_topics
+
+log = logging.getLogger(__name__)
+
+SEQUENCER = "sequencer"
+# Longer than a heartbeat, so that a worker that has been replaced learns of it before it would fence its successor.
+_RESTART_SECONDS = 2
+
+
+class Worker:
+    """Kafka's failures are outlasted. Any other exception ends `run`: a wrong level is worse than none."""
+
+    def __init__(self, connection: Connection, options: WorkerOptions, wanted: WantedSettings) -> None:
+        self.connection, self.options, self.wanted = connection, options, wanted
+        self.name = f"{socket.gethostname()}-{os.getpid()}"
+        self.observers: list[Observer] = []
+        # By task name: "sequencer", "shard-0" and so on.
+        self.pulses: dict[str, Pulse] = {}
+        self._pacer = Pacer()
+        self._agents: Agents | None = None
+        self._assigned = asyncio.Event()
+        self._mailboxes: dict[int, Mailbox] = {}
+        self._tasks: dict[str, asyncio.Task[None]] = {}
+        self._group = asyncio.TaskGroup()
+
+    @property
+    def shards(self) -> list[int]:
+        return sorted(self._mailboxes)
+
+    def unready(self) -> list[str]:
+        """Why it is not ready; empty if it is. A worker that stands by, with no shard, is ready."""
+        joining = [] if self._assigned.is_set() else ["joining the other workers"]
+        return joining + [f"{name} is recovering" for name, pulse in self.pulses.items() if pulse.recovering]
+
+    def unhealthy(self) -> list[str]:
+        return [f"{name} has work and makes no progress" for name, pulse in self.pulses.items() if pulse.stalled]
+
+    async def run(self) -> None:
+        """Until cancelled."""
+        await create_topics(self.connection)
+        for warning in await check_topics(self.connection):
+            log.warning("%s", warning)
+        async with Reader.open(self.connection) as reader:
+            await starting_position(reader, self.options, self.wanted)
+        try:
+            async with self._group:
+                self._group.create_task(self._keep_running("membership", self._be_a_member, None))
+        except ExceptionGroup as failures:
+            raise failures.exceptions[0] from None
+
+    async def _be_a_member(self) -> None:
+        await (await self.connection.connect()).close()
+        with tempfile.TemporaryDirectory(prefix="stream-calc-worker-") as folder:
+            self._agents = Agents(self.connection, self.name, folder, self._on_assignment, self._on_record)
+            try:
+                await self._agents.run()
+            finally:
+                self._agents = None
+                self._assigned.clear()
+
+    def _on_record(self, shard: int, offset: int, key: bytes | None, value: bytes | None) -> None:
+        if shard in self._mailboxes:
+            self._mailboxes[shard].put(offset, key, value)
+
+    def _on_assignment(self, shards: set[int] | None) -> None:
+        """Tasks carry on through a rebalance, since fencing keeps them safe; only those that have moved are stopped."""
+        if shards is None:
+            self._assigned.clear()
+            return
+        if shards != set(self._mailboxes) or not shards:
+            log.info("%s", f"holding shards {sorted(shards)}" if shards else "standing by")
+        self._mailboxes = {shard: self._mailboxes.get(shard) or Mailbox() for shard in shards}
+        jobs: dict[str, Callable[[], Awaitable[None]]] = {f"shard-{n}": partial(self._calculate, n) for n in shards}
+        if 0 in shards:
+            jobs[SEQUENCER] = self._sequence
+        for name in self._tasks.keys() - jobs.keys():
+            self._tasks.pop(name).cancel()
+            del self.pulses[name]
+        self._assigned.set()
+        for name in sorted(jobs.keys() - self._tasks.keys()):
+            self.pulses[name] = Pulse(name)
+            self._tasks[name] = self._group.create_task(self._keep_running(name, jobs[name], self.pulses[name]))
+
+    async def _sequence(self) -> None:
+        await run_sequencer(self.connection, self.options, self.wanted, self.pulses[SEQUENCER], self._pacer)
+
+    async def _calculate(self, shard: int) -> None:
+        observers = [StateKeeper(lambda: self._agents, self.name, self._pacer), *self.observers]
+        mailbox, pulse = self._mailboxes[shard], self.pulses[f"shard-{shard}"]
+        await run_calculator(self.connection, self.options, shard, mailbox, observers, pulse, self._pacer)
+
+    async def _keep_running(self, name: str, job: Callable[[], Awaitable[None]], pulse: Pulse | None) -> None:
+        reported = None
+        while True:
+            try:
+                await job()
+            except (BrokerError, *KAFKA_FAILURES) as error:
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise asyncio.CancelledError from None
+                cause, recurring = describe(error), pulse is None or pulse.recovering
+                log.log(
+                    logging.DEBUG if recurring and cause == reported else logging.WARNING,
+                    "%s restarts: %s",
+                    name,
+                    cause,
+                )
+                reported = cause
+            metrics.RESTARTS.labels(name).inc()
+            if pulse:
+                pulse.failed()
+            await asyncio.sleep(_RESTART_SECONDS)
+            if pulse:
+                await self._assigned.wait()
