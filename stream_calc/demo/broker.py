@@ -6,7 +6,7 @@ import socket
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -21,6 +21,7 @@ from stream_calc.demo.server_properties import (
     RECORDS_FOLDER,
     SCRAM_PROPERTIES,
     Quorum,
+    fencing_properties,
     new_cluster_id,
     server_properties,
 )
@@ -31,7 +32,10 @@ __all__ = ["Broker", "BrokerUnavailableError", "reserve_port"]
 _START_TIMEOUT_SECONDS = 180
 _STOP_GRACE_SECONDS = 20
 _PROPERTIES_FILE = "embedded-broker.properties"
+_FENCING_FILE = "embedded-broker-recovery.properties"
+_FENCING_WRITES = 12
 _LOG_FILE = "embedded-broker.log"
+_SHORT_RUN_OPTIONS = ("-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC")
 _JAVA_OPTIONS = (
     "-Xmx1g",
     "-XX:-UsePerfData",
@@ -163,11 +167,16 @@ class Broker:
             raise StreamCalcError(f"Cannot keep the broker's data in {self.data}: {error.strerror}.") from error
         if stored_id is None:
             self._format(java)
+        elif self._quorum is None and not (self.data / RECORDS_FOLDER / ".kafka_cleanshutdown").exists():
+            self._fence_crashed_broker(java, quorum)
         self._run([*java, "kafka.Kafka", _PROPERTIES_FILE])
 
     def wait_until_ready(self) -> None:
+        self._wait_for(lambda: is_ready(HOST, self.port, self._cluster_id))
+
+    def _wait_for(self, condition: Callable[[], bool]) -> None:
         deadline = time.monotonic() + _START_TIMEOUT_SECONDS
-        while not is_ready(HOST, self.port, self._cluster_id):
+        while not condition():
             self.check()
             if time.monotonic() > deadline:
                 raise self._failure(f"was not ready after {_START_TIMEOUT_SECONDS} seconds")
@@ -221,11 +230,30 @@ class Broker:
             for name, password in self._scram_users.items()
             for bits in (256, 512)
         ]
-        tool = [*java, "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "kafka.tools.StorageTool"]
+        tool = [*java, *_SHORT_RUN_OPTIONS, "kafka.tools.StorageTool"]
         process = self._run([*tool, "format", f"--cluster-id={self._cluster_id}", "-c", _PROPERTIES_FILE, *users])
         if process.child.wait() != 0:
             raise self._failure(f"could not prepare {self.data}")
         process.end(0)
+
+    def _fence_crashed_broker(self, java: Sequence[str], quorum: Quorum) -> None:
+        """Run the controller alone until it has recorded that the crashed broker leads nothing.
+
+        Otherwise Kafka 4.3 resumes as transaction coordinator on stale metadata, takes its leaderless partitions for
+        deleted ones, and can complete a transaction without writing its markers: an acknowledged commit stays open.
+        The wait is counted in the controller's own writes, so that it stretches on a busy machine.
+        """
+        (self.data / _FENCING_FILE).write_text(fencing_properties(quorum))
+        metadata = self.data / RECORDS_FOLDER / "__cluster_metadata-0"
+        sizes = set()
+
+        def has_written_enough() -> bool:
+            sizes.add(max(metadata.glob("*.log"), default=metadata).stat().st_size)
+            return len(sizes) > _FENCING_WRITES
+
+        process = self._run([*java, *_SHORT_RUN_OPTIONS, "kafka.Kafka", _FENCING_FILE])
+        self._wait_for(has_written_enough)
+        process.end(_STOP_GRACE_SECONDS)
 
     def _run(self, command: Sequence[str]) -> GuardedProcess:
         self._process = GuardedProcess(command, folder=self.data, log=self.data / _LOG_FILE, scratch=not self._data)

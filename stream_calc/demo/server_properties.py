@@ -61,11 +61,33 @@ def server_properties(node_id: int, quorum: Quorum, ports: Mapping[str, int], ex
         "group.min.session.timeout.ms": 1000,
         # A node starts and stops in steps of one heartbeat.
         "broker.heartbeat.interval.ms": 250,
-        # After a crash, a node cannot rejoin until its old session has run out.
-        "broker.session.timeout.ms": 4000,
+        # A cluster should fail over quickly. A lone node has nowhere to fail over to, so a pause must not fence it.
+        "broker.session.timeout.ms": 4000 if replicas > 1 else 30_000,
         "log.cleaner.dedupe.buffer.size": 16 * 2**20,
         **extra,
     }
+    return _text(properties)
+
+
+def fencing_properties(quorum: Quorum) -> str:
+    """A lone node's controller without its broker: it ends a session in 200 ms, and writes a record every 100 ms."""
+    address = f"{HOST}:{quorum.controller_ports[0]}"
+    return _text(
+        {
+            "process.roles": "controller",
+            "node.id": 1,
+            "listeners": f"CONTROLLER://{address}",
+            "controller.listener.names": "CONTROLLER",
+            "controller.quorum.voters": f"1@{address}",
+            "log.dirs": RECORDS_FOLDER,
+            "broker.heartbeat.interval.ms": 50,
+            "broker.session.timeout.ms": 200,
+            "metadata.max.idle.interval.ms": 100,
+        }
+    )
+
+
+def _text(properties: Mapping[str, object]) -> str:
     return "".join(f"{name}={_escaped(value)}\n" for name, value in properties.items())
 
 

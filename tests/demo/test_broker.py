@@ -158,6 +158,8 @@ class TestOwnBroker:
             )
             kafka.kill()
             kafka.start()
+            # A coordinator that resumes on stale metadata calls itself too early, and may drop the commit marker.
+            assert "could not be established" not in (kafka.data / "embedded-broker.log").read_text()
             assert await read(address, "levels", 1) == [b"kept" * 99]
 
     @pytest.mark.slow
