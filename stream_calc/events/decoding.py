@@ -8,6 +8,7 @@ from itertools import chain
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from stream_calc.events.columns import NO_PRICES, PriceColumns
 from stream_calc.events.faults import InvalidEventError, Reason
@@ -53,13 +54,17 @@ def decode_records(values: Sequence[bytes | None], *, control: bool = True) -> D
 
 
 def decode_lines(chunk: bytes) -> tuple[Decoded, int] | None:
-    """JSON Lines in one call, with the count of lines. None unless there are as many good events as lines."""
-    if len(chunk) > MAX_RECORD_BYTES:
+    """JSON Lines in one call, with the count of lines. None unless each line is one good event, and no more."""
+    if not 0 < len(chunk) <= MAX_RECORD_BYTES:
+        return None
+    data = np.frombuffer(chunk if chunk.endswith(b"\n") else chunk + b"\n", np.uint8)
+    ends = np.flatnonzero(data == ord("\n"))
+    # msgspec takes any white space between values. With no line blank or cut off, equal counts mean one on each line.
+    if (data[ends - 1 - (data[ends - 1] == ord("\r"))] != ord("}")).any():
         return None
     try:
         items = _decode_lines(chunk)
-        lines = chunk.count(b"\n") + (not chunk.endswith(b"\n"))
-        return (validated(items), lines) if len(items) == lines else None
+        return (validated(items), len(ends)) if len(items) == len(ends) else None
     except _FAILURES:
         return None
 

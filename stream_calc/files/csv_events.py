@@ -7,14 +7,17 @@ from functools import cache
 from itertools import chain, compress
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from stream_calc.files.cells import FIELDS, Field, Spelling, currency_pair, type_from_text
 from stream_calc.files.dates import Dates, date_order, is_daily, is_date, is_serial
 from stream_calc.files.headers import ADJUSTED_CLOSES, VALUE_FIELDS, key_of
-from stream_calc.files.layout import Survey
+from stream_calc.files.layout import layout_of
 from stream_calc.files.numbers import GAPS, decimal_mark, is_number
 from stream_calc.files.options import ReadOptions
 from stream_calc.files.reading import Reading
-from stream_calc.files.rows import Refusal, Rows, decode_rows
+from stream_calc.files.rows import Column, Refusal, Repeated, Rows, decode_rows
+from stream_calc.files.survey import Survey
 from stream_calc.files.table import Block, Table
 
 _FOOTER = re.compile(r"\W*(sources?|notes?|copyright|disclaimer|downloaded|generated|exported)\b|\s*©", re.IGNORECASE)
@@ -24,7 +27,8 @@ _TOTAL = re.compile(r"\s*(grand )?(totals?|sum|summe|gesamt|average):?\s*", re.I
 class TableReader:
     def __init__(self, text: str, options: ReadOptions, reading: Reading) -> None:
         self.table, self.options, self.reading = Table(text), options, reading
-        self.layout = Survey(self.table, options, reading.note).resolve()
+        self.layout = layout_of(Survey(self.table, options))
+        reading.notes += self.layout.notes
         self.spelling = self._spelling()
         self._gaps = self._last_good_line = 0
         self._blank_lines: set[int] = set()
@@ -107,38 +111,43 @@ class TableReader:
                     )
 
     def _long_rows(self, block: Block, kind: str, positions: Sequence[int]) -> Rows:
+        return Rows(kind, positions, self._fields(block, kind, positions), self.layout.constants)
+
+    def _fields(self, block: Block, kind: str, positions: Sequence[int]) -> dict[str, Sequence[str]]:
         cells: dict[str, Sequence[str]] = {}
         for name, at in self.layout.columns[kind].items():
             column = self._times(block, at) if name == "ts" else block.columns[at]
             cells[name] = column if isinstance(positions, range) else [column[row] for row in positions]
+            field = FIELDS[kind].get(name)
+            if field and field.is_number and not field.required and (gaps := GAPS.intersection(cells[name]) - {""}):
+                self.reading.note(f"{min(gaps)!r} under `{self.table.header[at]}` is read as an empty cell")
             if name == "free_float" and "%" in self.table.header[at]:
                 cells[name] = [cell if cell.strip() in GAPS else f"{cell.strip().rstrip('%')}%" for cell in cells[name]]
         if (written := cells.pop("pair", None)) is not None and not {"base", "quote"} <= set(cells):
             pairs = [currency_pair(text) or (text, text) for text in written]
             cells |= {"base": [base for base, _ in pairs], "quote": [quote for _, quote in pairs]}
-        return Rows(kind, positions, cells, self.layout.constants)
+        return cells
 
     def _series_rows(self, block: Block, refusals: dict[int, list[Refusal]]) -> Rows:
         """One row for each cell that has a value."""
-        (kind,) = self.layout.columns
-        whole = [line not in block.short_lines for line in block.lines]
-        for at in compress(range(len(whole)), (not is_whole for is_whole in whole)):
+        (kind,), series = self.layout.columns, self.layout.series
+        values = list(chain.from_iterable(block.columns[at] for at in series))
+        bare = map(str.strip, values) if " " in block.text else values
+        gaps = np.fromiter(map(GAPS.__contains__, bare), bool, len(values)).reshape(len(series), len(block.lines))
+        for at in block.short_rows:
             refusals[at].append(Refusal("invalid_field", "the row has fewer cells than the header"))
-        series, positions, values, counts = self.layout.series, list[int](), list[str](), []
-        rows = list(compress(range(len(whole)), whole))
-        for at in series:
-            column = list(compress(block.columns[at], whole))
-            filled = [cell.strip() not in GAPS for cell in column]
-            positions += compress(rows, filled)
-            values += compress(column, filled)
-            counts.append(sum(filled))
-        dated = sum(any(map(str.strip, block.row(at))) for at in set(rows).difference(positions))
-        self._gaps += (len(set(positions)) + dated) * len(series) - len(values)
-        self._blank_lines.update(block.lines[at] for at in set(rows).difference(positions))
-        cells = self._long_rows(block, kind, positions).cells | {VALUE_FIELDS[kind]: values}
+            gaps[:, at] = True
+        blank = [at for at in np.flatnonzero(gaps.all(axis=0)).tolist() if not "".join(block.row(at)).strip()]
+        for at in blank:
+            refusals[at].append(Refusal("empty_record", "the row is blank"))
+        self._gaps += int(gaps.sum()) - len({*blank, *block.short_rows}) * len(series)
+        numbers, positions = np.nonzero(~gaps)
+        shared = self._fields(block, kind, range(len(block.lines)))
+        cells: dict[str, Column] = {name: Repeated(column, positions) for name, column in shared.items()}
+        cells[VALUE_FIELDS[kind]] = list(compress(values, (~gaps).ravel().tolist())) if gaps.any() else values
         for name in {name: None for fields in series.values() for name in fields}:
-            texts = (fields.get(name) or self.layout.constants[name] for fields in series.values())
-            cells[name] = list(chain.from_iterable([text] * count for text, count in zip(texts, counts, strict=True)))
+            texts = [fields.get(name) or self.layout.constants[name] for fields in series.values()]
+            cells[name] = Repeated(texts, numbers)
         return Rows(kind, positions, cells, self.layout.constants, len(series) > 1)
 
     def _refuse(self, block: Block, line: int, cells: list[str], refusals: list[Refusal]) -> None:

@@ -10,8 +10,9 @@ from typing import IO
 import msgspec
 
 from stream_calc.events.decoding import MAX_RECORD_BYTES, decode_lines, decode_records
+from stream_calc.events.text import EncodingError, decode_text
 from stream_calc.files.options import ReadOptions
-from stream_calc.files.reading import Reading
+from stream_calc.files.reading import WINDOWS_NOTE, Reading
 
 # Small enough for a chunk's objects to stay in the processor's cache.
 CHUNK_BYTES = 2**20
@@ -98,7 +99,7 @@ def _document_values(text: str) -> Iterator[tuple[int, bytes]]:
 
 
 def _add_records(records: Sequence[tuple[int, bytes]], options: ReadOptions, reading: Reading) -> None:
-    values = [value for _, value in records]
+    values = _from_windows([value for _, value in records], reading)
     decoded = decode_records([_completed(value, options) for value in values] if options.types else values)
     reading.add(decoded)
     for fault in decoded.faults:
@@ -106,6 +107,16 @@ def _add_records(records: Sequence[tuple[int, bytes]], options: ReadOptions, rea
         advice = "; name its code page with --encoding" if fault.detail.endswith("not UTF-8") else ""
         value = value if fault.element is None else fault.value
         reading.refuse(line, fault.reason, fault.detail + advice, value, fault.element)
+
+
+def _from_windows(values: list[bytes], reading: Reading) -> list[bytes]:
+    """In UTF-8, if they are in Windows-1252. Any other text that is not UTF-8 is left to be refused row by row."""
+    joined = b"\n".join(values)
+    with suppress(EncodingError):
+        if not joined.isascii() and len(decode_text(joined)) == len(joined):
+            reading.note(WINDOWS_NOTE)
+            return [value.decode("cp1252").encode() for value in values]
+    return values
 
 
 def _completed(value: bytes, options: ReadOptions) -> bytes:

@@ -16,7 +16,7 @@ from stream_calc.events.inputs import Event
 from stream_calc.events.text import EncodingError, decode_text
 from stream_calc.files.json_events import CHUNK_BYTES, is_json, read_json
 from stream_calc.files.options import FileRules, ReadOptions
-from stream_calc.files.reading import Reading
+from stream_calc.files.reading import WINDOWS_NOTE, Reading
 from stream_calc.files.sources import STANDARD_INPUT, opened
 
 
@@ -80,6 +80,6 @@ def _text(data: bytes, options: ReadOptions, reading: Reading) -> str:
     if text.isascii():
         return text.rstrip("\x1a")
     if not options.encoding and len(text) == len(data):
-        reading.note("not UTF-8, so read as Windows-1252; --encoding names another code page")
+        reading.note(WINDOWS_NOTE)
     # A mark in the middle comes from joining files.
     return unicodedata.normalize("NFC", text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a"))

@@ -9,6 +9,8 @@ from stream_calc.events.faults import Reason
 from stream_calc.events.inputs import Event
 from stream_calc.events.outputs import DeadLetter
 
+WINDOWS_NOTE = "not UTF-8, so read as Windows-1252; --encoding names another code page"
+
 _PARTS_PER_JOIN = 32
 
 

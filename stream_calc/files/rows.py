@@ -1,7 +1,7 @@
 """Rows of one event type, as text, to validated events."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
@@ -28,11 +28,25 @@ class Refusal(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Repeated:
+    """A column that repeats a few texts: cell i is `texts[codes[i]]`."""
+
+    texts: Sequence[str]
+    codes: NDArray[np.intp]
+
+    def __getitem__(self, at: int) -> str:
+        return self.texts[int(self.codes[at])]
+
+
+Column = Sequence[str] | Repeated
+
+
+@dataclass(frozen=True)
 class Rows:
     type: str
     # Each row's place in its block.
-    positions: Sequence[int]
-    cells: dict[str, Sequence[str]]
+    positions: Sequence[int] | NDArray[np.intp]
+    cells: Mapping[str, Column]
     # For fields without a column, and for empty cells.
     constants: dict[str, str]
     # Whether one line holds several rows, so that a message must say which.
@@ -45,7 +59,7 @@ def decode_rows(rows: Rows, spelling: Spelling) -> tuple[Decoded, list[tuple[int
         return _decode_singly(rows, range(len(rows.positions)), spelling)
     prices, good = _price_columns(rows, spelling)
     if good.all():
-        return Decoded(prices), []
+        return Decoded(prices.without_unused_ids()), []
     rescued, refusals = _decode_singly(rows, np.flatnonzero(~good).tolist(), spelling)
     if len(rescued.prices):
         return _decode_singly(rows, range(len(rows.positions)), spelling)
@@ -77,7 +91,7 @@ def _decode_singly(rows: Rows, chosen: Sequence[int], spelling: Spelling) -> tup
     for at, (reason, detail) in refused.items():
         if rows.is_wide and reason != "invalid_time":
             refused[at] = Refusal(reason, f"{records[at].get('id') or records[at].get('quote')}: {detail}")
-    return decoded, [(rows.positions[chosen[at]], refusal) for at, refusal in refused.items()]
+    return decoded, [(int(rows.positions[chosen[at]]), refusal) for at, refusal in refused.items()]
 
 
 def _value(field: Field, text: str, spelling: Spelling) -> Any:
@@ -110,13 +124,15 @@ def _price_columns(rows: Rows, spelling: Spelling) -> tuple[PriceColumns, NDArra
     return PriceColumns(list(code_of), codes, stamps, prices), good
 
 
-def _by_distinct(cells: Sequence[str], convert: Callable[[str], float], dtype: type) -> NDArray[Any]:
+def _by_distinct(cells: Column, convert: Callable[[str], float], dtype: type) -> NDArray[Any]:
+    if isinstance(cells, Repeated):
+        return _by_distinct(cells.texts, convert, dtype)[cells.codes]
     values = {text: convert(text) for text in dict.fromkeys(cells)}
     return np.fromiter(map(values.__getitem__, cells), dtype, len(cells))
 
 
-def _stamps(cells: Sequence[str], spelling: Spelling) -> NDArray[np.int64]:
-    if not spelling.dates.daily:
+def _stamps(cells: Column, spelling: Spelling) -> NDArray[np.int64]:
+    if not spelling.dates.daily and not isinstance(cells, Repeated):
         with suppress(InvalidEventError):
             return stamps_from_ts(cells)
 
@@ -129,7 +145,8 @@ def _stamps(cells: Sequence[str], spelling: Spelling) -> NDArray[np.int64]:
     return _by_distinct(cells, stamp, np.int64)
 
 
-def _numbers(cells: Sequence[str], spelling: Spelling) -> NDArray[np.float64]:
+def _numbers(cells: Column, spelling: Spelling) -> NDArray[np.float64]:
+    assert not isinstance(cells, Repeated)
     joined = "\n".join(cells)
     if "_" not in joined and (spelling.mark == "point" or "." not in joined):
         plain = cells if spelling.mark == "point" else [cell.replace(",", ".") for cell in cells]

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from stream_calc.errors import StreamCalcError
 from stream_calc.files.dates import is_date
-from stream_calc.files.headers import KNOWN_KEYS, key_of
+from stream_calc.files.headers import COMPANIONS, KNOWN_KEYS, key_of
 from stream_calc.files.numbers import GAPS, is_number
 
 BLOCK_CHARACTERS = 2**20
@@ -28,8 +28,8 @@ class Block:
     columns: Sequence[Sequence[str]] = ()
     # Rows that are left out of the columns: their line, their cells and what is wrong with them.
     misfits: list[tuple[int, list[str], str]] = field(default_factory=list)
-    # The lines of rows that were filled up with empty cells.
-    short_lines: set[int] = field(default_factory=set)
+    # The positions of rows that were filled up with empty cells, if they lacked more than a volume or the like.
+    short_rows: list[int] = field(default_factory=list)
 
     def row(self, at: int) -> list[str]:
         return [column[at] for column in self.columns]
@@ -117,8 +117,8 @@ class Table:
                     )
                     block.misfits.append((line, row, problem))
                     continue
-                if len(row) < self._named:
-                    block.short_lines.add(line)
+                if not COMPANIONS.issuperset(map(key_of, self.header[len(row) : self._named])):
+                    block.short_rows.append(len(rows))
                 row = row[:width] + [""] * (width - len(row))
             rows.append(row)
             lines.append(line)
