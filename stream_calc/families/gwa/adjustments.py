@@ -47,6 +47,8 @@ class Cause(NamedTuple):
     row: int
     text: str
     rule: str
+    # None: in both.
+    universe: int | None = None
 
 
 class Repricing(NamedTuple):
@@ -76,6 +78,8 @@ class Adjustments:
         # By universe and row: the memberships that spun-off lines inherit.
         self.spells: list[tuple[int, int, Spell]] = []
         self._split_multiples: dict[int, float] = {}
+        self._exit_prices: dict[tuple[int, int], float | None] = {}
+        self._children: set[int] = set()
 
     def apply(self, actions: Sequence[CorporateAction], moves: Sequence[Move]) -> None:
         lines = self.lines
@@ -130,7 +134,8 @@ class Adjustments:
         price = max(action.price or 0, _SMALLEST)
         if not self._in_range(action, row, 1, ratio, ratio) or not self._distribute(action, row, ratio * price):
             return
-        if not lines.held[:, child].any():
+        if not (self.state.lines.in_use(child) or child in self._children):
+            self._children.add(child)
             self._list_child(action, row, child, ratio, price)
         # A child that is already held keeps its own terms, and only gains the units distributed.
         lines.units[:, child] += ratio * lines.units[:, row]
@@ -152,11 +157,11 @@ class Adjustments:
         lines.company[child] = self.state.companies.number_of[action.child or ""]
         lines.stated_ns[:, child] = lines.shares_from_ns[child] = self.timeline.start_ns(action.ex_date) - 1
         lines.quotes_from_ns[child] = self._ex_ns(child, action.ex_date)
-        lines.suspended[child], lines.merged_ns[child] = False, NEVER_NS
+        lines.suspended[child], lines.merged_ns[child], lines.merged_day[child] = False, NEVER_NS, 0
 
     def _merge(self, action: CorporateAction, row: int, ratio: float) -> None:
         lines = self.lines
-        if lines.merged_ns[row] != NEVER_NS and not (lines.member[:, row].any() or lines.held[:, row].any()):
+        if lines.merged_day[row] and not (lines.member[:, row].any() or lines.in_use(row)):
             return
         if not self._in_range(action, row, 1, ratio or 1, ratio or 1):
             return
@@ -173,7 +178,7 @@ class Adjustments:
         for universe in range(len(UNIVERSES)):
             self._leave(universe, row, self._exit_prices.get((universe, row)) if action.price is None else action.price)
         lines.held[:, row], lines.units[:, row], lines.member[:, row] = False, 0, False
-        lines.merged_ns[row] = self.timeline.close_ns(self.day)
+        lines.merged_ns[row], lines.merged_day[row] = self.timeline.close_ns(self.day), self.day.toordinal()
         self._resume(row, self.day)
 
     def _delete(self, move: Move) -> None:
@@ -182,7 +187,7 @@ class Adjustments:
         if self._leave(move.universe, move.row, move.exit_price):
             at = "" if move.exit_price is None else f" at {move.exit_price:g}"
             text = f"deletion of {self.register.ids[move.row]} from {UNIVERSES[move.universe]}{at}"
-            self.causes.append(Cause(move.row, text, "6.2.1"))
+            self.causes.append(Cause(move.row, text, "6.2.1", move.universe))
         if was_in and not self.lines.member[:, move.row].any():
             self._resume(move.row, self.day)
 

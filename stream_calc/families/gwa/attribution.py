@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from stream_calc.families.gwa.lines import Holdings
 from stream_calc.families.gwa.setup import Setup
 from stream_calc.families.gwa.state import State
 from stream_calc.families.interface import Contribution
@@ -15,15 +14,15 @@ def contributions(state: State, setup: Setup, index: str, version: Version) -> l
     at, number = series.at[index], series.number[index, version]
     if move is None or np.isnan(move.previous.published[number] * move.start.divisor[at]) or state.levels.stopped[at]:
         return []
-    book, variant = slices.book[at], series.variant[number]
+    book, variant, holdings = slices.book[at], series.variant[number], move.holdings
     per_usd_point = state.levels.published[number] / state.levels.usd[variant, at]
     per_capital_point = per_usd_point * move.start.growth[variant, at]
-    paid = np.zeros(len(move.cell))
+    paid = np.zeros(len(holdings.cell))
     if variant:
         paid[move.dividends.rows] = move.dividends.usd[variant - 1]
-    order = setup.register.order[setup.register.order < len(move.cell)]
-    rows = order[(slices.takes(at, Holdings(move.cell, move.held, move.units)) & move.held[book])[order]]
-    units, opening, closing = move.units[book, rows], move.opening_usd[rows], move.closing_usd[rows]
+    order = setup.register.order[setup.register.order < len(holdings.cell)]
+    rows = order[(slices.takes(at, holdings) & holdings.held[book])[order]]
+    units, opening, closing = holdings.units[book, rows], move.opening_usd[rows], move.closing_usd[rows]
     points = per_capital_point * units * (closing - opening + paid[rows]) / move.start.divisor[at]
     weights = units * opening / (units * opening).sum()
     found = [
@@ -31,7 +30,7 @@ def contributions(state: State, setup: Setup, index: str, version: Version) -> l
         for row, part, weight in zip(rows.tolist(), points.tolist(), weights.tolist(), strict=True)
     ]
     if move.exits:
-        taken = slices.takes(at, Holdings(move.previous_cell, move.held, move.units))
+        taken = slices.takes(at, holdings._replace(cell=move.previous_cell))
         per_usd = float(per_capital_point / move.previous.divisor[at])
         exits = ((row, usd) for left, row, usd in move.exits if left == book and taken[row])
         found += [Contribution(state.ids[row], usd * per_usd, None, "left at an exit price") for row, usd in exits]

@@ -73,7 +73,8 @@ class GwaCalculator(Calculator):
         return row
 
     def _schedule(self, action: CorporateAction, moment_ns: int, today: date) -> Iterable[Output]:
-        self._row(action.id)
+        if action.id not in self.setup.register.row_of:
+            self._row(action.id)
         if action.acquirer:
             self._row(action.acquirer)
         if action.child:
@@ -92,7 +93,7 @@ class GwaCalculator(Calculator):
     def close(self, day: date) -> Iterable[Output]:
         self._opening = None
         with np.errstate(all="ignore"):
-            return list(Closing(self.state, self.setup, day).run())
+            return Closing(self.state, self.setup, day).run()
 
     def value(self, index: str, version: Version, today: date, session_open_ns: int) -> Valuation | None:
         if np.isnan(self.state.levels.divisor[self.setup.series.at[index]]):

@@ -27,34 +27,38 @@ class Closing:
     def __init__(self, state: State, setup: Setup, day: date) -> None:
         self.state, self.setup, self.day = state, setup, day
         self.is_open = setup.calendar.is_open(day)
+        self.reviews = [Review(state, setup, universe, day) for universe in range(len(UNIVERSES))]
 
-    def run(self) -> Iterator[Output]:
+    def run(self) -> list[Output]:
         """A day without a close still takes in `equity` events, and may be a base date."""
         state, setup, day = self.state, self.setup, self.day
         base_date = setup.context.base_date
         may_begin = day >= (base_date or day) if self.is_open else day == base_date
+        outputs: list[Output] = []
         state.last_move = None
+        if day.month == day.day == 1:
+            state.actions.forget_old(day)
         if state.first_close is None:
-            yield from self._before_the_first_close(may_begin)
+            outputs += self._before_the_first_close(may_begin)
         elif self.is_open:
-            yield from self._open_and_close()
+            outputs += self._open_and_close()
         calculated = state.levels.running
-        yield from self._take_reference_data()
-        for review in self._reviews():
+        outputs += self._take_reference_data()
+        for review in self.reviews:
             if may_begin and review.progress.first_close is None:
-                yield from review.begin()
+                outputs += review.begin()
+                if review.progress.first_close:
+                    state.levels.link(setup.slices.values(state.lines.holdings, state.price_usd(state.lines)))
         if state.first_close is None:
-            return
-        yield from self._begin_indices()
+            return outputs
+        outputs += self._begin_indices()
         if self.is_open:
-            yield from setup.series.publish(state.levels, calculated | state.levels.running, setup.market.fx, day)
-            yield from self._review()
-            yield from self._report_waiting()
+            outputs += setup.series.publish(state.levels, calculated | state.levels.running, setup.market.fx, day)
+            outputs += self._review()
+            outputs += self._report_waiting()
             if setup.context.constituents:
-                yield from constituents(state, setup, day)
-
-    def _reviews(self) -> list[Review]:
-        return [Review(self.state, self.setup, universe, self.day) for universe in range(len(UNIVERSES))]
+                outputs += constituents(state, setup, day)
+        return outputs
 
     def _before_the_first_close(self, may_begin: bool) -> Iterator[Notice]:
         """Actions up to the first close are taken as already in the data."""
@@ -63,8 +67,6 @@ class Closing:
             state.lines.member[move.universe, move.row] = move.member
         state.moves.settle(self.day)
         state.actions.settle(self.day)
-        if self.day.timetuple().tm_yday == 1:
-            state.actions.forget_old(self.day)
         if may_begin and state.ids:
             yield from take_currencies(state, self.setup.market.fx, self.day)
             state.lines.price[: len(state.ids)] = self.setup.market.prices.price[state.lines.slot[: len(state.ids)]]
@@ -89,6 +91,8 @@ class Closing:
         expected[payers] *= 1 - opening.dividends.usd[0] / opening_usd[payers]
         for row, until_ns, _ in opening.repricings:
             lines.quotes_from_ns[row] = max(lines.quotes_from_ns[row], until_ns)
+            if until_ns == previous_close_ns:  # A late action: the previous close may already have reflected it.
+                expected[row] = np.nan
         held = np.logical_or.reduce(lines.held[setup.slices.books])
         yield from jump_notices(setup, day, held, expected, lines.price)
         yield from rolled_notices(setup, day, held & ~lines.suspended & ~(counts & (moments_ns > previous_close_ns)))
@@ -99,9 +103,7 @@ class Closing:
             yield Notice("stopped", day, lack(state, setup, at) or "", index=setup.indices[at])
         state.last_move = LastMove(
             opening.start,
-            lines.cell.copy(),
-            lines.held[LIVE].copy(),
-            lines.units[LIVE].copy(),
+            Holdings(lines.cell, lines.held[LIVE], lines.units[LIVE]),
             opening_usd,
             closing_usd,
             opening.dividends,
@@ -133,10 +135,10 @@ class Closing:
 
     def _take_reference_data(self) -> Iterator[Notice]:
         state = self.state
-        converted = [(review, rows) for review in self._reviews() if (rows := review.newly_converted())]
+        converted = [(review, rows) for review in self.reviews if (rows := review.newly_converted())]
         if not (converted or state.stated):
             return
-        before = state.lines.holdings.copy()
+        before = state.lines.set_aside_holdings(cells_only=not converted)
         take_stated(state)
         for review, rows in converted:
             review.weigh_converted(rows)
@@ -144,25 +146,23 @@ class Closing:
             yield from self._keep_levels(before, _RECLASSIFIED)
 
     def _keep_levels(self, before: Holdings, reason: tuple[str, str]) -> Iterator[Notice]:
-        state, slices = self.state, self.setup.slices
-        price_usd, after, old = state.price_usd(state.lines), state.lines.holdings, state.levels.divisor
-        state.levels.link(slices.values(before, price_usd), slices.values(after, price_usd))
+        state, after, old = self.state, self.state.lines.holdings, self.state.levels.divisor
+        state.levels.link(self.setup.slices.values(after, state.price_usd(state.lines)))
         yield from change_notices(self.setup, self.day, (before, after), (old, state.levels.divisor), (), reason)
 
     def _begin_indices(self) -> Iterator[Notice]:
         """Start the indices that now have what they need, and resume those that had lost it."""
-        state, setup, levels, ordinal = self.state, self.setup, self.state.levels, self.day.toordinal()
+        setup, levels, ordinal = self.setup, self.state.levels, self.day.toordinal()
         if levels.running.all():
             return
         due: Flags = ~levels.started & (setup.base_days <= ordinal if self.is_open else setup.base_days == ordinal)
         if not (self.is_open or due.any()):
             return
-        values = setup.slices.values(state.lines.holdings, state.price_usd(state.lines))
-        levels.link(values, values)
-        beginning = due & usable(values / setup.base_levels)
+        levels.link(levels.value)
+        beginning = due & usable(levels.value / setup.base_levels)
         if not beginning.any():
             return
-        levels.begin(beginning, setup.base_levels, values, self.day)
+        levels.begin(beginning, setup.base_levels, self.day)
         setup.series.anchor(levels, beginning, setup.market.fx)
         for at in beginning.nonzero()[0].tolist():
             index = setup.indices[at]
@@ -175,13 +175,12 @@ class Closing:
     def _review(self) -> Iterator[Notice]:
         state, dates = self.state, quarter_review(self.day, self.setup.calendar)
         if self.day == dates.cutoff:
-            state.actions.forget_old(self.day)
-            for review in self._reviews():
+            for review in self.reviews:
                 if (review.progress.first_close or self.day) < self.day:
                     yield from review.cut_off(dates.effective)
         if self.day == dates.implementation:
-            before = state.lines.holdings.copy()
-            for review in self._reviews():
+            before = state.lines.set_aside_holdings()
+            for review in self.reviews:
                 if review.progress.pending_from:
                     review.implement()
                     state.levels.begin_period(self.setup.slices.universe == review.universe, self.day)
@@ -193,8 +192,7 @@ class Closing:
         if levels.running.all():
             state.reported = {}
             return
-        unconverted = np.isnan(setup.slices.values(state.lines.holdings, state.price_usd(state.lines)))
-        halted = ~levels.running & ~levels.stopped & (levels.started | unconverted)
+        halted = ~levels.running & ~levels.stopped & (levels.started | np.isnan(levels.value))
         reasons = {setup.indices[at]: lack(state, setup, at) or "" for at in halted.nonzero()[0].tolist()}
         for index, reason in reasons.items():
             if state.reported.get(index) != reason:

@@ -80,11 +80,12 @@ class Moves(Struct):
         self.by_day.setdefault(spell.effective, {})[id, universe] = row
 
     def due(self, day: date, lines: Lines) -> list[Move]:
-        """In the order of ids. A merged line is in no universe, unless an event since the merger puts it back."""
+        """In the order of ids. A merged line is in no universe, unless a later event makes it join anew."""
         moves = []
         for (id, universe), row in sorted(self._reached(day).items()):
             if spell := self.memberships.ruling(UNIVERSES[universe], id, day):
-                member = spell.member and spell.moment_ns >= int(lines.merged_ns[row])
+                since = spell.moment_ns >= lines.merged_ns[row] and spell.effective.toordinal() > lines.merged_day[row]
+                member = spell.member and bool(since)
                 moves.append(Move(universe, row, member, spell.exit_price))
         return moves
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
+from itertools import compress, repeat
 from typing import get_args
 
 import numpy as np
@@ -44,7 +45,8 @@ class Levels(Struct):
 
     # By variant and index, in USD; NaN until the index starts.
     usd: Floats
-    # By index. The divisor is NaN while the index cannot be valued.
+    # By index. The divisor is NaN while the index cannot be valued; `value` is in USD, after the last close.
+    value: Floats
     divisor: Floats
     stopped: Flags
     period_level: Floats
@@ -57,7 +59,7 @@ class Levels(Struct):
     def blank(cls, indices: int, series: int) -> "Levels":
         by_index, by_series = np.full(indices, np.nan), np.full(series, np.nan)
         usd = np.full((len(VARIANTS), indices), np.nan)
-        return cls(usd, by_index, np.zeros(indices, bool), by_index, [None] * indices, by_series, by_series)
+        return cls(usd, by_index, by_index, np.zeros(indices, bool), by_index, [None] * indices, by_series, by_series)
 
     @property
     def started(self) -> Flags:
@@ -87,17 +89,18 @@ class Levels(Struct):
         stopping: Flags = self.running & ~usable(usd).all(axis=0)
         self.stopped = self.stopped | stopping
         self.usd = np.where(self.running & ~stopping, usd, self.usd)
-        self.divisor = np.where(stopping, np.nan, start.divisor)
+        self.value, self.divisor = values, np.where(stopping, np.nan, start.divisor)
         return stopping
 
-    def link(self, before: Floats, after: Floats) -> None:
+    def link(self, after: Floats) -> None:
         """Keep each level through a change between closes. An index that has members again resumes from its level."""
         resumed = np.where(self.stopped | ~usable(after / self.usd[0]), np.nan, after / self.usd[0])
-        self.divisor = np.where(self.running, moved_divisor(self.divisor, before, after), resumed)
+        self.divisor = np.where(self.running, moved_divisor(self.divisor, self.value, after), resumed)
+        self.value = after
 
-    def begin(self, which: Flags, base_levels: Floats, values: Floats, day: date) -> None:
+    def begin(self, which: Flags, base_levels: Floats, day: date) -> None:
         self.usd = np.where(which, base_levels, self.usd)
-        self.divisor = np.where(which, values / base_levels, self.divisor)
+        self.divisor = np.where(which, self.value / base_levels, self.divisor)
         self.begin_period(which, day)
 
     def begin_period(self, which: Flags, day: date) -> None:
@@ -121,7 +124,9 @@ class Series:
         self.base_level = np.array([definitions[index].base_level for index, _ in keys], float)
         self._currencies = sorted({version.currency for _, version in keys})
         self._currency = np.array([self._currencies.index(version.currency) for _, version in keys])
-        self._names = [(index, version.variant, version.currency) for index, version in keys]
+        self._indices = [index for index, _ in keys]
+        self._variants = [version.variant for _, version in keys]
+        self._codes = [version.currency for _, version in keys]
 
     def anchor(self, levels: Levels, which: Flags, fx: FxRates) -> Floats:
         """Start the series of these indices whose FX rate is known. Returns all their levels, else NaN."""
@@ -133,9 +138,7 @@ class Series:
 
     def publish(self, levels: Levels, which: Flags, fx: FxRates, day: date) -> list[Close]:
         rebased = self.anchor(levels, which, fx)
-        levels.published = np.where(np.isnan(rebased), levels.published, rebased)
-        return [
-            Close(index, variant, currency, False, day, level)
-            for (index, variant, currency), level in zip(self._names, rebased.tolist(), strict=True)
-            if level > 0
-        ]
+        known = ~np.isnan(rebased)
+        levels.published = np.where(known, rebased, levels.published)
+        closes = map(Close, self._indices, self._variants, self._codes, repeat(False), repeat(day), rebased.tolist())
+        return list(compress(closes, known.tolist()))

@@ -52,9 +52,6 @@ class Holdings(NamedTuple):
     held: Flags
     units: Floats
 
-    def copy(self) -> "Holdings":
-        return Holdings(self.cell.copy(), self.held.copy(), self.units.copy())
-
 
 class Lines(Struct):
     """The last axis of every array is the line's row. Rows follow arrival, so sums go by `Register.order`."""
@@ -73,7 +70,9 @@ class Lines(Struct):
     cell: Rows
     # By field of STATED_FIELDS: the moment of the event that gave it.
     stated_ns: Moments
+    # The close at which the line was merged or converted, and that day's ordinal (0: never).
     merged_ns: Moments
+    merged_day: Rows
     # By universe. `period_price` is the price at the last review, as adjusted since.
     member: Flags
     period_price: Floats
@@ -96,6 +95,7 @@ class Lines(Struct):
             cell=np.full(count, cell_from_parts(NO_COUNTRY, 0, 0), np.intp),
             stated_ns=np.full((len(STATED_FIELDS), count), NEVER_NS),
             merged_ns=np.full(count, NEVER_NS),
+            merged_day=np.zeros(count, np.intp),
             member=np.zeros((len(UNIVERSES), count), bool),
             period_price=np.full((len(UNIVERSES), count), np.nan),
             held=np.zeros((BOOKS, count), bool),
@@ -113,6 +113,19 @@ class Lines(Struct):
     @property
     def holdings(self) -> Holdings:
         return Holdings(self.cell, self.held, self.units)
+
+    def set_aside_holdings(self, *, cells_only: bool = False) -> Holdings:
+        """Returns the holdings as they are, and carries on with copies that may be changed."""
+        before, self.cell = self.holdings, self.cell.copy()
+        if not cells_only:
+            self.held, self.units = self.held.copy(), self.units.copy()
+        return before
+
+    def in_use(self, row: int) -> bool:
+        """Whether any index could hold the line. Market-cap books are not asked: they are kept only if selected."""
+        valued = self.currency[row] > 0 and np.isfinite(self.price[row] * self.shares[row])
+        weighted = self.held[:MARKET_CAP, row].any() or self.held[PENDING:, row].any()
+        return bool(weighted or (valued and self.member[:, row].any()))
 
     def complete(self) -> Flags:
         """Which lines have a price, shares, a currency and a country."""
@@ -153,4 +166,4 @@ class Register:
 
     def rows(self, where: Flags) -> Rows:
         """The flagged rows, in the order of their ids."""
-        return self.order[where[self.order]]
+        return self.order.compress(where.take(self.order))

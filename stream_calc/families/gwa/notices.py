@@ -8,7 +8,7 @@ import numpy as np
 
 from stream_calc.events.outputs import Notice
 from stream_calc.families.gwa.adjustments import Cause
-from stream_calc.families.gwa.lines import LIVE, MARKET_CAP, Flags, Floats, Holdings, Register
+from stream_calc.families.gwa.lines import LIVE, UNIVERSES, Flags, Floats, Holdings, Register
 from stream_calc.families.gwa.setup import Setup
 
 _SHOWN = 10
@@ -35,26 +35,26 @@ def change_notices(
     before, after = holdings
     changed = (before.held[LIVE] != after.held[LIVE]).any(axis=0) | (before.cell != after.cell)
     changed[[cause.row for cause in causes]] = True
-    rows = setup.register.rows(changed)
+    rows = np.array(sorted(changed.nonzero()[0].tolist(), key=setup.register.ids.__getitem__), np.intp)
     was_in, is_in = setup.slices.holds(before, rows), setup.slices.holds(after, rows)
-    by_row: dict[int, list[tuple[str, str]]] = {}
+    universes = setup.slices.universe.tolist()
+    by_place: dict[tuple[int, int], list[tuple[str, str]]] = {}
     for cause in causes:
-        by_row.setdefault(cause.row, []).append((cause.text, cause.rule))
+        for universe in range(len(UNIVERSES)) if cause.universe is None else (cause.universe,):
+            by_place.setdefault((universe, cause.row), []).append((cause.text, cause.rule))
     touched: dict[int, dict[tuple[str, str], None]] = {}
     involved = was_in | is_in
     ats, columns = involved.nonzero()
     found = ats.tolist(), rows[columns].tolist(), was_in[involved].tolist(), is_in[involved].tolist()
     for at, row, was, now in zip(*found, strict=True):
-        reasons = by_row.get(row, [otherwise])
+        reasons = by_place.get((universes[at], row), [otherwise] if was != now else [])
         touched.setdefault(at, {}).update(dict.fromkeys(reasons))
         if was != now:
             (text, rule), id = reasons[-1], setup.register.ids[row]
             yield Notice("addition" if now else "deletion", day, text, index=setup.indices[at], id=id, rule=rule)
     for at, (old, new) in enumerate(zip(divisors[0].tolist(), divisors[1].tolist(), strict=True)):
         if old != new and isfinite(old) and isfinite(new):
-            reasons = list(touched.get(at, [otherwise]))
-            if setup.slices.book[at] >= MARKET_CAP and otherwise not in reasons:
-                reasons.append(otherwise)
+            reasons = list(touched.get(at) or [otherwise])
             text, values = _first_few([text for text, _ in reasons], len(reasons)), {"old": old, "new": new}
             yield Notice("divisor_change", day, text, index=setup.indices[at], rule=reasons[0][1], values=values)
 

@@ -4,7 +4,7 @@ It is derived afresh from the state, so an action that arrives, changes or is ca
 it had been known at the open.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from operator import attrgetter
 
@@ -47,7 +47,7 @@ class Opening:
         """These lines' latest prices, the moments of their latest quotes, and which of those quotes count."""
         lines, book = self.lines, self.setup.market.prices
         slots = lines.slot[rows]
-        quotes, moments_ns = book.price[slots], book.moment_ns[slots]
+        quotes, moments_ns = book.price.take(slots), book.moment_ns.take(slots)
         counts = (moments_ns >= lines.quotes_from_ns[rows]) & ~lines.suspended[rows]
         if changing := self._changing_currency():
             counts &= ~np.isin(np.arange(len(lines.slot))[rows], changing)
@@ -71,23 +71,29 @@ class Opening:
         self.repricings, self.spells = adjustments.repricings, adjustments.spells
         if not self.causes and slices.books[-1] < MARKET_CAP:
             return None
-        previous_usd, opening_usd = state.price_usd(state.lines), state.price_usd(lines)
+        opening_usd = state.price_usd(lines)
         for book in slices.books:
             universe = book - MARKET_CAP
             if universe >= 0 and state.universes[universe].first_close:
                 joins = lines.complete() & np.isfinite(opening_usd)
                 lines.hold(book, lines.member[universe] & (lines.held[book] | joins), 1)
-        units = state.lines.units.copy() if adjustments.exits else state.lines.units
-        for (book, row), ratio in adjustments.exits.items():
+        before = self._value_at_exit_prices(adjustments.exits) if adjustments.exits else state.levels.value
+        return before, slices.values(lines.holdings, opening_usd)
+
+    def _value_at_exit_prices(self, ratios: Mapping[tuple[int, int], float]) -> Floats:
+        previous = self.state.lines
+        units, previous_usd = previous.units.copy(), self.state.price_usd(previous)
+        for (book, row), ratio in ratios.items():
             self.exits.append((book, row, float(units[book, row] * previous_usd[row] * (ratio - 1))))
             units[book, row] *= ratio
-        before = slices.values(Holdings(state.lines.cell, state.lines.held, units), previous_usd)
-        return before, slices.values(lines.holdings, opening_usd)
+        return self.setup.slices.values(Holdings(previous.cell, previous.held, units), previous_usd)
 
     def _dividends(self, actions: Sequence[CorporateAction]) -> Dividends:
         """A dividend is per share after the other changes. A line's dividends together must stay below its price."""
         lines, row_of = self.lines, self.setup.register.row_of
-        ordered = sorted(actions, key=attrgetter("id", "amount"))
+        ordered = sorted(actions, key=attrgetter("id"))
+        if len({action.id for action in actions}) < len(actions):
+            ordered.sort(key=attrgetter("id", "amount", "ex_date"))
         rows = [row_of[action.id] for action in ordered]
         paid: dict[int, float] = {}
         for action, row, price in zip(ordered, rows, lines.price[rows].tolist(), strict=True):
@@ -103,5 +109,5 @@ class Opening:
 
     def _dividends_by_index(self) -> Floats:
         slices, rows = self.setup.slices, self.dividends.rows
-        amounts = self.lines.units[:, rows][slices.book] * self.dividends.usd[:, None]
+        amounts = self.lines.units.take(rows, axis=1)[slices.book] * self.dividends.usd[:, None]
         return running_total(np.where(slices.holds(self.lines.holdings, rows), amounts, 0))

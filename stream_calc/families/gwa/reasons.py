@@ -5,7 +5,6 @@ import numpy as np
 from stream_calc.families.gwa.lines import MARKET_CAP, PENDING, UNIVERSES
 from stream_calc.families.gwa.setup import Setup
 from stream_calc.families.gwa.state import State
-from stream_calc.market.timeline import NEVER_NS
 
 
 def lack(state: State, setup: Setup, at: int) -> str | None:
@@ -48,7 +47,7 @@ def why(state: State, setup: Setup, at: int, row: int) -> str:
         if spell and spell.member:
             return f"out: it has been reviewed, and joins on {progress.pending_from} (5.2)"
     if not lines.member[universe, row] and not lines.held[book, row]:
-        if lines.merged_ns[row] != NEVER_NS:
+        if lines.merged_day[row]:
             return "out: it was merged or converted (7.2)"
         return f"out: not a member of {name} (4.1, 6.2.1)"
     if progress.first_close is None:

@@ -51,7 +51,7 @@ def take_currencies(state: State, fx: FxRates, day: date) -> Iterator[Notice]:
         new = stated.event.currency or ""
         if stated.moment_ns >= lines.stated_ns[_CURRENCY, row]:
             number, old = state.currency_number(new), lines.currency[row]
-            if number != old and lines.held[:, row].any() and not np.isnan(state.usd_rates[old]):
+            if number != old and lines.in_use(row) and not np.isnan(state.usd_rates[old]):
                 old_rate, new_rate = fx.rate(list(state.currencies)[old], "USD"), fx.rate(new, "USD")
                 if not (old_rate and new_rate):
                     reason = f"there is no FX rate for its new currency, {new}, so it keeps its last price"

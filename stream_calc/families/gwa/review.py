@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_calc.events.outputs import Notice
-from stream_calc.families.gwa.lines import MARKET_CAP, PENDING, UNIVERSES, WEALTH, Flags, Floats
+from stream_calc.families.gwa.lines import MARKET_CAP, PENDING, UNIVERSES, WEALTH, Flags, Floats, Lines
 from stream_calc.families.gwa.notices import listed
 from stream_calc.families.gwa.setup import Setup
 from stream_calc.families.gwa.state import State
 from stream_calc.families.gwa.wealth import factors_from_ratios, wealth_ratios
 from stream_calc.market.calendars import FRIDAY, Calendar, nth_weekday
-from stream_calc.market.timeline import NEVER_NS
 
 
 class ReviewDates(NamedTuple):
@@ -45,7 +44,11 @@ class Review:
 
     def __init__(self, state: State, setup: Setup, universe: int, day: date) -> None:
         self.state, self.setup, self.universe, self.day = state, setup, universe, day
-        self.lines, self.progress, self.name = state.lines, state.universes[universe], UNIVERSES[universe]
+        self.progress, self.name = state.universes[universe], UNIVERSES[universe]
+
+    @property
+    def lines(self) -> Lines:
+        return self.state.lines
 
     def members_on(self, day: date) -> Flags:
         """By the membership events known now."""
@@ -57,10 +60,11 @@ class Review:
 
     def begin(self) -> Iterator[Notice]:
         """The first close with a candidate is itself a review, implemented at once."""
-        candidates = self.lines.member[self.universe] & self.lines.complete()
-        if candidates.any():
+        members = self.lines.member[self.universe]
+        if members.any() and (candidates := members & self.lines.complete()).any():
+            self.lines.set_aside_holdings()
             self.progress.first_close = self.day
-            yield from self._weigh(WEALTH, candidates, self.lines.member[self.universe], "from this first close")
+            yield from self._weigh(WEALTH, candidates, members, "from this first close")
             self.lines.hold(MARKET_CAP + self.universe, candidates & self._has_market_cap_index(), 1)
             self.lines.period_price[self.universe] = self.lines.price
 
@@ -127,7 +131,7 @@ class Review:
         """By row. A company's wealth is split over all its priced lines, members or not, but not merged ones."""
         state, lines = self.state, self.lines
         capitalisation = state.price_usd(lines) * lines.shares
-        listed_now = (lines.merged_ns == NEVER_NS) | lines.member.any(axis=0) | candidates
+        listed_now = (lines.merged_day == 0) | lines.member.any(axis=0) | candidates
         priced = self.setup.register.rows(np.isfinite(capitalisation) & listed_now)
         measures_usd = state.companies.measures * state.usd_rates[state.companies.currency, None]
         ratios = wealth_ratios(measures_usd, lines.company[priced], capitalisation[priced])[candidates[priced]]

@@ -52,7 +52,7 @@ class Slices:
 
     def holds(self, holdings: Holdings, rows: Rows) -> Flags:
         """By index and by each of a few rows: whether it is a constituent."""
-        held: Flags = self.takes_cell[:, holdings.cell[rows]] & holdings.held[:, rows][self.book]
+        held: Flags = self.takes_cell.take(holdings.cell[rows], axis=1) & holdings.held.take(rows, axis=1)[self.book]
         for at in self._listing:
             held[at] &= self._listed_rows(at)[rows]
         return held
@@ -62,9 +62,9 @@ class Slices:
         values = np.zeros(len(self.book))
         for book in self.books:
             rows = self.register.rows(holdings.held[book])
-            by_cell = np.bincount(holdings.cell[rows], price_usd[rows] * holdings.units[book][rows])
+            by_cell = np.bincount(holdings.cell.take(rows), price_usd.take(rows) * holdings.units[book].take(rows))
             cells = (by_cell != 0).nonzero()[0]
-            totals = running_total(np.where(self.takes_cell[:, cells], by_cell[cells], 0))
+            totals = running_total(np.where(self.takes_cell.take(cells, axis=1), by_cell[cells], 0.0))
             np.copyto(values, totals, where=self.book == book)
         for at in self._listing:
             rows = self.members(at, holdings)

@@ -8,7 +8,7 @@ from msgspec import Struct, field
 from stream_calc.events.inputs import Equity
 from stream_calc.families.gwa.diary import Actions, Moves
 from stream_calc.families.gwa.levels import Levels, Start
-from stream_calc.families.gwa.lines import UNIVERSES, Flags, Floats, Lines, Rows
+from stream_calc.families.gwa.lines import UNIVERSES, Floats, Holdings, Lines, Rows
 from stream_calc.families.gwa.wealth import Companies
 
 
@@ -43,12 +43,10 @@ class Dividends(Struct, frozen=True):
 
 
 class LastMove(Struct, frozen=True):
-    """What took the levels from one close to the next. Prices are USD; `held` and `units` are of the live books."""
+    """What took the levels from one close to the next. Prices are USD."""
 
     start: Start
-    cell: Rows
-    held: Flags
-    units: Floats
+    holdings: Holdings
     opening_usd: Floats
     closing_usd: Floats
     dividends: Dividends
@@ -86,4 +84,4 @@ class State(Struct):
         return self.currencies.setdefault(code, len(self.currencies))
 
     def price_usd(self, lines: Lines) -> Floats:
-        return lines.price * self.usd_rates[lines.currency]
+        return lines.price * self.usd_rates.take(lines.currency)
