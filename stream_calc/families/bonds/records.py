@@ -65,12 +65,17 @@ class BondFigures:
 
 
 def membership_notices(
-    index: str, day: date, before: Sequence[str], after: Sequence[str], reason_for: Callable[[str], Reason]
+    index: str,
+    day: date,
+    before: Sequence[str],
+    after: Sequence[str],
+    why_in: Callable[[str], Reason],
+    why_out: Callable[[str], Reason],
 ) -> Iterator[Notice]:
     if before == after:
         return
     was, now = frozenset(before), frozenset(after)
     for id in (*before, *after):
         if (id in was) != (id in now):
-            reason = reason_for(id)
+            reason = why_in(id) if id in now else why_out(id)
             yield Notice("addition" if id in now else "deletion", day, reason.text, None, index, id, reason.rule)

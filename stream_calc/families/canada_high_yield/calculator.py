@@ -16,8 +16,8 @@ from stream_calc.families.bonds.definition import BondIndex
 from stream_calc.families.bonds.holdings import Holding, Holdings, Reason
 from stream_calc.families.bonds.price_checks import PriceLimits, price_notices
 from stream_calc.families.bonds.records import BondFigures, membership_notices
-from stream_calc.families.canada_high_yield.eligibility import CURRENCY, DEFAULT_STAY
-from stream_calc.families.canada_high_yield.returns import Basket, Move, Quotes
+from stream_calc.families.canada_high_yield.eligibility import CURRENCY, DEFAULT_STAY, is_canadian
+from stream_calc.families.canada_high_yield.returns import Basket, Move, Opening, Quotes
 from stream_calc.families.canada_high_yield.universe import Universe
 from stream_calc.families.interface import Calculator, Context, Contribution
 from stream_calc.market.bonds.days import Floats
@@ -33,6 +33,7 @@ class CanadaState(Struct):
     holdings: list[Holding] = field(default_factory=list)
     quotes: Quotes | None = None
     baskets: dict[str, Basket] = field(default_factory=dict)
+    openings: dict[str, Opening] = field(default_factory=dict)
     move: Move | None = None
     earlier_baskets: dict[str, Basket] = field(default_factory=dict)
 
@@ -61,32 +62,65 @@ class CanadaCalculator(Calculator):
         return []
 
     def close(self, day: date) -> Iterator[Output]:
-        state, universe, prices = self._state, self._state.universe, self._context.market.prices
-        if not universe.bonds or not self.closes_on(day):
+        state, earlier, before = self._state, self._holdings, self._state.quotes
+        if not state.universe.bonds:
             return
-        earlier = self._holdings
-        state.holdings = universe.rebalance(day, prices, started=day >= (self._context.base_date or day))
-        self._holdings = holdings = Holdings(state.holdings)
-        if not holdings and not earlier and not state.baskets:
+        if not self.closes_on(day):
+            self._open_on_base_date(day)
             return
-        if state.quotes:
-            yield from self._move(day, earlier, state.quotes)
-        schedules = self._schedules.of(universe.bonds, holdings.ids)
-        price = prices.price[prices.slots(holdings.ids)]
-        figures = BondFigures(schedules, day, day, price, universe.in_default(holdings.ids))
-        state.quotes = Quotes(day, price, figures.accrued)
+        self._holdings = self._rebalance(state.universe, day)
+        if not self._holdings and before is None:
+            return
+        figures = self._figures(state.universe, self._holdings, day)
+        state.holdings, state.quotes = list(self._holdings.rows), Quotes(day, figures.price, figures.accrued)
+        if before:
+            state.move = self._move(day, earlier.ids, before)
+            yield from self._checks(earlier, state.move)
         state.earlier_baskets, state.baskets = state.baskets, {}
         returns = self._returns(earlier) if self._context.constituents else None
         for index, definition in self._definitions.items():
             if day >= (definition.base_date or day):
                 yield from self._close_index(index, earlier, figures, returns)
 
-    def _move(self, day: date, held: Holdings, before: Quotes) -> Iterator[Notice]:
-        universe, prices = self._state.universe, self._context.market.prices
-        slots, schedules = prices.slots(held.ids), self._schedules.of(universe.bonds, held.ids)
-        price = prices.price[slots]
-        self._state.move = Move.to(day, held.ids, before, schedules, price, universe.in_default(held.ids))
-        fresh = prices.moment_ns[slots] > self._context.timeline.close_ns(before.day)
+    def _rebalance(self, universe: Universe, day: date) -> Holdings:
+        started = day >= (self._context.base_date or day)
+        return Holdings(universe.rebalance(day, self._context.market.prices, started=started))
+
+    def _figures(self, universe: Universe, holdings: Holdings, day: date) -> BondFigures:
+        schedules, price = self._schedules.of(universe.bonds, holdings.ids), self._prices(holdings.ids)
+        return BondFigures(schedules, day, day, price, universe.in_default(holdings.ids))
+
+    def _open_on_base_date(self, day: date) -> None:
+        """The base date of the whole family counts as a close; that of one index must not affect the others."""
+        state, for_all = self._state, day == self._context.base_date
+        opening = {index: definition for index, definition in self._definitions.items() if definition.base_date == day}
+        if not opening:
+            return
+        universe = state.universe if for_all else state.universe.trial()
+        figures = self._figures(universe, holdings := self._rebalance(universe, day), day)
+        quotes = Quotes(day, figures.price, figures.accrued)
+        if for_all:
+            self._holdings, state.holdings, state.quotes = holdings, list(holdings.rows), quotes
+        for index, definition in opening.items():
+            if len(positions := definition.positions(holdings)):
+                par = holdings.par[positions]
+                factors = definition.cap_factors(holdings, positions, par * figures.dirty_price[positions])
+                basket = Basket(dict.fromkeys(_VARIANTS, float(definition.base_level)), positions, par * factors)
+                state.openings[index] = Opening(holdings.ids, quotes, basket)
+
+    def _prices(self, ids: list[str]) -> Floats:
+        slots = self._context.market.prices.slots(ids)
+        return self._context.market.prices.price[slots]
+
+    def _move(self, day: date, ids: list[str], before: Quotes) -> Move:
+        universe = self._state.universe
+        schedules = self._schedules.of(universe.bonds, ids)
+        return Move.to(day, ids, before, schedules, self._prices(ids), universe.in_default(ids))
+
+    def _checks(self, held: Holdings, move: Move) -> Iterator[Notice]:
+        universe, prices, before = self._state.universe, self._context.market.prices, move.before
+        day, price = move.after.day, move.after.price
+        fresh = prices.moment_ns[prices.slots(held.ids)] > self._context.timeline.close_ns(before.day)
         checked, rules = np.ones(len(held), bool), ("5.2.1", "5.2.3")
         yield from price_notices(
             self._limits, day, held, previous=before.price, price=price, held=checked, fresh=fresh, rules=rules
@@ -107,13 +141,16 @@ class CanadaCalculator(Calculator):
     ) -> Iterator[Output]:
         state, holdings, definition, day = self._state, self._holdings, self._definitions[index], figures.day
         positions, previous = definition.positions(holdings), state.earlier_baskets.get(index)
-        if previous is None and not len(positions):
+        start, move = previous, state.move
+        if opening := state.openings.pop(index, None):
+            start, move = opening.basket, self._move(day, opening.ids, opening.quotes)
+        if start is None and not len(positions):
             return
         levels, period_start, period_return = dict.fromkeys(_VARIANTS, float(definition.base_level)), None, None
-        if previous and state.move:
-            growth = {variant: state.move.growth(previous, variant) for variant in _VARIANTS}
-            levels = {variant: previous.levels[variant] * growth[variant] for variant in _VARIANTS}
-            period_start, period_return = state.move.before.day, growth["total"] - 1
+        if start and move:
+            growth = {variant: move.growth(start, variant) for variant in _VARIANTS}
+            levels = {variant: start.levels[variant] * growth[variant] for variant in _VARIANTS}
+            period_start, period_return = move.before.day, growth["total"] - 1
         for variant, level in levels.items():
             if isfinite(level):
                 yield Close(index, variant, CURRENCY, False, day, level)
@@ -122,7 +159,7 @@ class CanadaCalculator(Calculator):
         factors = definition.cap_factors(holdings, positions, values[positions])
         state.baskets[index] = Basket(levels, positions, par * factors)
         before, after = earlier.ids_at(previous.positions) if previous else [], holdings.ids_at(positions)
-        yield from membership_notices(index, day, before, after, partial(self._reason, index))
+        yield from membership_notices(index, day, before, after, self._why_in, partial(self._why_out, index))
         if before != after and (shortfall := definition.cap_shortfall(holdings, positions)):
             yield Notice("review", day, shortfall, index=index)
         if len(positions):
@@ -132,33 +169,32 @@ class CanadaCalculator(Calculator):
             members = figures.members(holdings, positions, par=par, fx=1.0, factors=capping, returns=returns)
             yield Constituents(index, day, members, period_start=period_start, period_return=period_return)
 
-    def _reason(self, index: str, id: str) -> Reason:
-        """Why a bond has the place, in or out of this index, that the last close gave it."""
-        standing = self._state.universe.standings[id]
-        if standing.entered_on is None:
-            return standing.reason
-        holding = self._holdings.rows[self._holdings.position_of[id]]
-        if mismatch := self._definitions[index].mismatch(holding):
-            return Reason("1.1.2", mismatch)
-        if self._state.quotes and standing.entered_on < self._state.quotes.day:
+    def _why_in(self, id: str) -> Reason:
+        standing, holding = self._state.universe.standings[id], self._holdings.rows[self._holdings.position_of[id]]
+        if self._state.quotes and standing.entered_on != self._state.quotes.day:
             return Reason("4.1.1", f"eligible since {standing.entered_on}; {holding}")
         return Reason(standing.reason.rule, f"{standing.reason.text}; {holding}")
+
+    def _why_out(self, index: str, id: str) -> Reason:
+        if (position := self._holdings.position_of.get(id)) is None:
+            return self._state.universe.standings[id].reason
+        if mismatch := self._definitions[index].mismatch(self._holdings.rows[position]):
+            return Reason("1.1.2", mismatch)
+        return Reason("4.1.1", "it is eligible, but this index has not had its first close")
 
     def why(self, index: str, id: str) -> str | None:
         if id not in self._state.universe.standings:
             return "out: no close has seen it yet (rule 6.1.1)" if id in self._state.universe.bonds else None
         position, basket = self._holdings.position_of.get(id), self._state.baskets.get(index)
-        if position is None or self._definitions[index].mismatch(self._holdings.rows[position]):
-            return f"out: {self._reason(index, id)}"
-        if basket is None:
-            return f"out: eligible, but the index is {self.waiting()[index]}"
+        if position is None or basket is None or position not in basket.positions:
+            return f"out: {self._why_out(index, id)}"
         if defaulted_on := self._state.universe.standings[id].credit.defaulted_on:
             return f"in: in default since {defaulted_on}, and kept for 90 days (rule 6.3.2)"
-        return f"in: {self._reason(index, id)}"
+        return f"in: {self._why_in(id)}"
 
     def first_use(self, kind: type[Event], key: str, day: date) -> date | None:
         bonds = self._state.universe.bonds
-        if kind is not Bond and key in bonds and bonds[key].merged.fields.currency not in (None, CURRENCY):
+        if kind is not Bond and key in bonds and not is_canadian(bonds[key]):
             return None
         if (kind is Price and key not in bonds) or (kind is Rating and not bonds):
             return None

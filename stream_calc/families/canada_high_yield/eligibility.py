@@ -36,7 +36,7 @@ def exclusion(
     record: BondRecord, credit: Credit, day: date, *, member: bool, priced: bool, past_reset: bool
 ) -> Reason | None:
     """The first rule that keeps a bond out at this close, or takes a member out."""
-    if record.merged.fields.currency not in (None, CURRENCY):
+    if not is_canadian(record):
         return _NOT_CANADIAN
     if record.fault or record.terms is None:
         return Reason("4.1.1", str(record.fault))
@@ -49,6 +49,11 @@ def exclusion(
         or _by_rating(credit, day, member)
         or (None if member else _by_entry(record, issue_date, day, priced))
     )
+
+
+def is_canadian(record: BondRecord) -> bool:
+    """True also while its currency is not known."""
+    return record.merged.fields.currency in (None, CURRENCY)
 
 
 def reaches_reset(record: BondRecord, day: date, *, member: bool) -> bool:

@@ -28,6 +28,14 @@ class Basket(Struct, frozen=True):
     nominal: Floats
 
 
+class Opening(Struct, frozen=True):
+    """An index on a base date that has no close. Nothing is published for it, but the first close moves from it."""
+
+    ids: list[str]
+    quotes: Quotes
+    basket: Basket
+
+
 class Move(Struct, frozen=True):
     """What happened to one close's members by the next. `coupon` is what they were paid, per 100."""
 

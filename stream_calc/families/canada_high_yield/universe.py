@@ -1,5 +1,6 @@
 """Every known bond, and its standing at the last close."""
 
+from copy import deepcopy
 from datetime import date
 
 import numpy as np
@@ -9,7 +10,13 @@ from stream_calc.families.bonds.book import BondRecord
 from stream_calc.families.bonds.holdings import DAYS_PER_YEAR, Holding, Reason
 from stream_calc.families.bonds.ratings import RatingBook
 from stream_calc.families.canada_high_yield.credit import Credit, index_rating
-from stream_calc.families.canada_high_yield.eligibility import CURRENCY, admission, exclusion, reaches_reset
+from stream_calc.families.canada_high_yield.eligibility import (
+    CURRENCY,
+    admission,
+    exclusion,
+    is_canadian,
+    reaches_reset,
+)
 from stream_calc.market.bonds.days import Flags
 from stream_calc.market.prices import PriceBook
 
@@ -40,7 +47,8 @@ class Universe(Struct):
             standing = self.standings.get(id) or self.standings.setdefault(id, Standing())
             credit, member = standing.credit, standing.entered_on is not None
             was_in_default = credit.defaulted_on is not None
-            credit.observe(index_rating(self.ratings, id, record), day)
+            if is_canadian(record):
+                credit.observe(index_rating(self.ratings, id, record), day)
             if not started:
                 continue
             out = exclusion(record, credit, day, member=member, priced=not unpriced, past_reset=standing.past_reset)
@@ -53,6 +61,10 @@ class Universe(Struct):
                 term, sector = (record.terms.workout_date - day).days / DAYS_PER_YEAR, record.merged.fields.sector
                 holdings.append(Holding(id, record.issuer, CURRENCY, sector, credit.grade, term, record.amount))
         return holdings
+
+    def trial(self) -> "Universe":
+        """A universe whose rebalance leaves this one's standings as they are."""
+        return Universe(self.bonds, self.ratings, deepcopy(self.standings))
 
     def in_default(self, ids: list[str]) -> Flags:
         return np.array([self.standings[id].credit.defaulted_on is not None for id in ids], bool)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
-from functools import partial
 
 import numpy as np
 from msgspec import Struct, field
@@ -11,7 +10,7 @@ from stream_calc.events.outputs import Notice, Output
 from stream_calc.families.bonds.book import ScheduleCache
 from stream_calc.families.bonds.holdings import Holdings
 from stream_calc.families.bonds.price_checks import price_notices
-from stream_calc.families.bonds.records import BondFigures, membership_notices
+from stream_calc.families.bonds.records import BondFigures
 from stream_calc.families.infrastructure.definition import SERIES_BASE_DATE, InfrastructureIndex, InfrastructureOptions
 from stream_calc.families.infrastructure.exchange import MonthRates, rate_table
 from stream_calc.families.infrastructure.levels import Series
@@ -167,8 +166,7 @@ class Cycle:
             state.series[index] = series
             series.opening = series.latest = np.where(starting, definition.base_level, series.latest)
             yield from part.closes(index, series, starting, month.opening, self.currencies)
-            after = lineup.ids_held(index, month)
-            yield from membership_notices(index, day, before.get(index, []), after, partial(lineup.reason, index))
+            yield from lineup.changes(index, day, before.get(index, []))
             if shortfall := definition.cap_shortfall(holdings, part.positions):
                 yield Notice("review", day, shortfall, index=index, rule="1.6")
             if lacking := part.lacking(~np.isnan(series.opening), self.currencies):

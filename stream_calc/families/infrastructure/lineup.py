@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
+from functools import partial
 
 import numpy as np
 
-from stream_calc.events.outputs import Analytics, Constituents, Member
+from stream_calc.events.outputs import Analytics, Constituents, Member, Notice
 from stream_calc.families.bonds.holdings import Holdings, Reason
-from stream_calc.families.bonds.records import BondFigures
+from stream_calc.families.bonds.records import BondFigures, membership_notices
 from stream_calc.families.infrastructure.definition import InfrastructureIndex
 from stream_calc.families.infrastructure.exchange import MonthRates, currency_columns
 from stream_calc.families.infrastructure.levels import Slice
@@ -34,8 +35,11 @@ class Lineup:
         positions = self.slices[index].positions
         return self.holdings.ids_at(positions[month.held[positions]])
 
-    def reason(self, index: str, id: str) -> Reason:
-        return placement(self._profile, self._definitions[index], id)[1]
+    def changes(self, index: str, day: date, before: list[str]) -> Iterator[Notice]:
+        """The additions and deletions that this profile makes to an index whose members were `before`."""
+        profile, definition = self._profile, self._definitions[index]
+        after, why_in = self.holdings.ids_at(self.slices[index].positions), partial(_admission, profile)
+        return membership_notices(index, day, before, after, why_in, lambda id: placement(profile, definition, id)[1])
 
     def analytics(self, indices: list[str], month: Month, figures: BondFigures) -> Iterator[Analytics]:
         """Of the bonds still held, without cash, in the first published currency. None while any lacks that rate."""
@@ -85,4 +89,9 @@ def placement(profile: Profile, definition: InfrastructureIndex, id: str) -> tup
         return False, profile.excluded.get(id, unseen)
     if mismatch := definition.mismatch(holding):
         return False, Reason("1.6", mismatch)
-    return True, Reason("5.2", f"eligible at the fixing of {profile.fixed_on}; {holding.sector}, {holding}")
+    return True, _admission(profile, id)
+
+
+def _admission(profile: Profile, id: str) -> Reason:
+    holding = profile.holdings[id]
+    return Reason("5.2", f"eligible at the fixing of {profile.fixed_on}; {holding.sector}, {holding}")
