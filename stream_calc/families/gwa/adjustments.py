@@ -39,6 +39,7 @@ _STAGES: dict[Action, int] = {
     "suspension": 5,
     "resumption": 5,
 }
+_MERGERS = _STAGES["merger"]
 
 
 class Cause(NamedTuple):
@@ -242,7 +243,8 @@ class Adjustments:
 
 def _in_order(actions: Sequence[CorporateAction]) -> list[CorporateAction]:
     """By stage, never by arrival. In a chain of mergers, a line takes in its own targets before it is taken in."""
-    acquirer_of = {action.id: action.acquirer for action in sorted(actions, key=repr) if _STAGES[action.action] == 4}
+    mergers = sorted((action for action in actions if _STAGES[action.action] == _MERGERS), key=repr)
+    acquirer_of = {action.id: action.acquirer for action in mergers}
 
     def chain_length(id: str | None) -> int:
         chain: dict[str, None] = {}
@@ -252,7 +254,7 @@ def _in_order(actions: Sequence[CorporateAction]) -> list[CorporateAction]:
 
     def place(action: CorporateAction) -> tuple[object, ...]:
         stage = _STAGES[action.action]
-        chain = -chain_length(action.id) if stage == 4 else 0
+        chain = -chain_length(action.id) if stage == _MERGERS else 0
         return (
             stage,
             chain,

@@ -12,7 +12,7 @@ from stream_calc.families.gwa.attribution import contributions
 from stream_calc.families.gwa.closing import Closing
 from stream_calc.families.gwa.definition import GwaDefinition, GwaOptions
 from stream_calc.families.gwa.levels import Levels
-from stream_calc.families.gwa.lines import UNIVERSES
+from stream_calc.families.gwa.lines import LIVE, UNIVERSES
 from stream_calc.families.gwa.opening import Opening
 from stream_calc.families.gwa.realtime import LiveIndex
 from stream_calc.families.gwa.reasons import lack, why
@@ -116,6 +116,10 @@ class GwaCalculator(Calculator):
             first_closes = (universe.first_close for universe in self.state.universes)
             return min([next_cutoff(first, calendar), *(close for close in first_closes if close and close >= day)])
         return first
+
+    def held(self) -> Sequence[str]:
+        rows = np.flatnonzero(self.state.lines.held[LIVE].any(axis=0))
+        return [self.state.ids[row] for row in rows.tolist()]
 
     def waiting(self) -> Mapping[str, str]:
         reasons = ((index, lack(self.state, self.setup, at)) for at, index in enumerate(self.setup.indices))

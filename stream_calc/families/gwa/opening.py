@@ -6,6 +6,7 @@ it had been known at the open.
 
 from collections.abc import Mapping, Sequence
 from datetime import date
+from functools import cached_property
 from operator import attrgetter
 
 import numpy as np
@@ -49,8 +50,8 @@ class Opening:
         slots = lines.slot[rows]
         quotes, moments_ns = book.price.take(slots), book.moment_ns.take(slots)
         counts = (moments_ns >= lines.quotes_from_ns[rows]) & ~lines.suspended[rows]
-        if changing := self._changing_currency():
-            counts &= ~np.isin(np.arange(len(lines.slot))[rows], changing)
+        if self._changing_currency:
+            counts &= ~np.isin(np.arange(len(lines.slot))[rows], self._changing_currency)
         if self.repricings:
             ratios = np.ones(len(lines.slot))
             for row, until_ns, ratio in self.repricings:
@@ -59,6 +60,7 @@ class Opening:
             quotes *= ratios[rows]
         return np.where(counts, quotes, lines.price[rows]), moments_ns, counts
 
+    @cached_property
     def _changing_currency(self) -> list[int]:
         """Lines whose quotes are in a new currency, to which a close has not yet converted them."""
         numbers, stated = self.state.currencies, self.state.stated_currencies
