@@ -29,21 +29,31 @@ def feed(
 
     Clocks go with them, through the close of the last event's day. A worker on the wall clock ignores those.
     """
+    from contextlib import suppress
+
     from stream_calc.catalogue.settings import resolve
     from stream_calc.cli.restating import restate, wait_for_workers
     from stream_calc.events.inputs import Clock
     from stream_calc.events.stamps import MICROSECOND_NS, ts_from_stamp
     from stream_calc.streaming.clients import Publisher
+    from stream_calc.streaming.connection import AccessError
     from stream_calc.streaming.inquiries import journal_position
-    from stream_calc.streaming.topics import create_topics
+    from stream_calc.streaming.topics import CONTROL, POSITIONS, usable_topics
 
-    run(create_topics(connection))
-    position = run(journal_position(connection))
+    usable, position = run(usable_topics(connection)), None
+    if CONTROL not in usable and (recalculate or not no_clock):
+        advice = "leave out --recalculate" if no_clock else "add --no-clock"
+        raise AccessError(f"this user has no access to {connection.prefix}{CONTROL}; {advice} to send the data alone")
+    if (wait or recalculate) and POSITIONS not in usable:
+        raise AccessError(f"--wait and --recalculate need access to {connection.prefix}{POSITIONS}")
+    if POSITIONS in usable:
+        with suppress(AccessError):
+            position = run(journal_position(connection))
     timeline = position.timeline() if position else resolve(document).timeline()
     history = load_history(inputs, document, timeline)
 
     async def publish() -> None:
-        async with Publisher.open(connection) as publisher:
+        async with Publisher.open(connection, sorted(history.topics | (set() if no_clock else {CONTROL}))) as publisher:
             with progress_bar("Feeding", len(history)) as advance:
                 for step in history.steps():
                     clock = [] if no_clock or step.clock is None else [Clock(ts_from_stamp(step.clock))]

@@ -36,7 +36,7 @@ def _command(action: Literal["hold", "indicative", "release"], help: str) -> cli
         event = checked(Operator(ts_from_stamp(clock + MICROSECOND_NS), index, action, reason))
 
         async def publish() -> None:
-            async with Publisher.open(connection) as publisher:
+            async with Publisher.open(connection, [event.topic]) as publisher:
                 await publisher.publish([event])
 
         run(publish())

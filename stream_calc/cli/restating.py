@@ -31,7 +31,7 @@ def wait_for_workers(connection: Connection) -> None:
 
 def restate(connection: Connection, start: date, reason: str | None, *, wait: bool) -> None:
     async def ask() -> None:
-        async with Reader.open(connection) as reader, Publisher.open(connection) as publisher:
+        async with Reader.open(connection) as reader, Publisher.open(connection, [Recalculate.topic]) as publisher:
             partitions = await reader.partitions([connection.prefix + Notice.topic])
             before = await reader.offsets(partitions, "stable")
             await publisher.publish([Recalculate(time.time_ns() // 10**6, start, reason)])

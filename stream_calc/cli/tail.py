@@ -31,11 +31,10 @@ def tail(
     TOPIC is a name without the prefix, such as index.realtime or index.closes.
     """
     from contextlib import aclosing
-    from fnmatch import fnmatchcase
 
     from stream_calc.cli.record_text import json_line, readable_line
     from stream_calc.families.interface import suggestion
-    from stream_calc.streaming.clients import read_topic
+    from stream_calc.streaming.clients import has_key, read_topic
     from stream_calc.streaming.topics import TOPICS
 
     name = topic if topic in TOPICS else topic.removeprefix(connection.prefix)
@@ -43,13 +42,10 @@ def tail(
         raise click.BadParameter(f"unknown topic `{topic}`; {suggestion(name, TOPICS)}", param_hint="TOPIC")
     line = readable_line if sys.stdout.isatty() else json_line
 
-    def is_wanted(key: bytes | None) -> bool:
-        return not indices or any(fnmatchcase((key or b"").decode(errors="replace"), glob) for glob in indices)
-
     async def follow() -> None:
         async with aclosing(read_topic(connection, name, from_start=from_start, idle_seconds=until_idle)) as batches:
             async for records in batches:
-                sys.stdout.buffer.writelines(line(name, record.value) for record in records if is_wanted(record.key))
+                sys.stdout.buffer.writelines(line(name, record.value) for record in records if has_key(record, indices))
                 sys.stdout.buffer.flush()
 
     run_until_stopped(follow())

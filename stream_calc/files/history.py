@@ -9,7 +9,7 @@ import numpy as np
 from stream_calc.engine.lateness import day_affected
 from stream_calc.engine.limits import MAX_CLOCK_JUMP_DAYS
 from stream_calc.events.columns import PriceColumns
-from stream_calc.events.inputs import Clock, Event, Level, Ready, Recalculate
+from stream_calc.events.inputs import Clock, Event, Level, Price, Ready, Recalculate
 from stream_calc.events.stamps import DAY_NS, MICROSECOND_NS, stamp_from_date
 from stream_calc.market.timeline import Timeline
 
@@ -54,6 +54,12 @@ class History:
 
     def __len__(self) -> int:
         return len(self._prices) + len(self._events)
+
+    @property
+    def topics(self) -> set[str]:
+        """Those of the events that `steps` gives, and of the recalculations."""
+        events = (event for event in (*self._events, *self.recalculations) if not isinstance(event, Clock))
+        return {event.topic for event in events} | ({Price.topic} if len(self._prices) else set())
 
     @property
     def first_day_affected(self) -> date | None:

@@ -2,8 +2,9 @@
 
 import asyncio
 import time
-from collections.abc import AsyncGenerator, AsyncIterator, Iterable
+from collections.abc import AsyncGenerator, AsyncIterator, Collection, Iterable
 from contextlib import asynccontextmanager
+from fnmatch import fnmatchcase
 
 import msgspec
 from aiokafka.partitioner import murmur2
@@ -32,9 +33,10 @@ class Publisher:
 
     @classmethod
     @asynccontextmanager
-    async def open(cls, connection: Connection) -> AsyncIterator["Publisher"]:
+    async def open(cls, connection: Connection, topics: Iterable[str] = INPUT_TOPICS) -> AsyncIterator["Publisher"]:
+        """Only `topics` need exist, or be open to this user."""
         async with Reader.open(connection) as reader:
-            found = await reader.partitions([connection.prefix + topic for topic in INPUT_TOPICS])
+            found = await reader.partitions([connection.prefix + topic for topic in topics])
         counts = {item.topic.removeprefix(connection.prefix): item.partition + 1 for item in found}
         async with Writer.open(connection) as writer:
             yield cls(writer, counts)
@@ -92,6 +94,11 @@ async def read_topic(
             behind = any(reader.positions[partition] < end for partition, end in ends.items())
             if idle_seconds is not None and not behind and time.monotonic() - last_at >= idle_seconds:
                 return
+
+
+def has_key(record: Record, globs: Collection[str]) -> bool:
+    """Whether its key matches one of these; true of every record if there are none."""
+    return not globs or any(fnmatchcase((record.key or b"").decode(errors="replace"), glob) for glob in globs)
 
 
 async def wait_until_settled(connection: Connection, poll_seconds: float = 0.1) -> bool:

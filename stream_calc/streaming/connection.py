@@ -6,17 +6,21 @@ import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NoReturn
 
 from aiokafka.client import AIOKafkaClient
 from aiokafka.conn import collect_hosts, create_conn
-from aiokafka.errors import KafkaError
+from aiokafka.errors import IllegalSaslStateError, KafkaError, SaslAuthenticationFailed, UnsupportedSaslMechanismError
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from stream_calc.errors import StreamCalcError
+from stream_calc.events.text import EncodingError, decode_text
 
 REQUEST_TIMEOUT_SECONDS = 20
 _CONNECT_TIMEOUT_SECONDS = 8
+_PORT = r"([1-9]\d{0,3}|[1-5]\d{4}|6[0-4]\d{3}|65[0-4]\d\d|655[0-2]\d|6553[0-5])"
+_ADDRESS = rf"(([\w-]{{1,63}}\.)*[\w-]{{1,63}}\.?|\[[\w:.]+\])(:{_PORT})?"
 
 # The failures that may pass. After one, a task starts again from what Kafka has committed.
 KAFKA_FAILURES = (KafkaError, TimeoutError, ConnectionError)
@@ -29,13 +33,15 @@ class BrokerError(StreamCalcError):
     """Kafka cannot be reached, or refuses."""
 
 
+class AccessError(BrokerError):
+    """Kafka's ACLs do not let this user do it."""
+
+
 class Connection(Struct, frozen=True, forbid_unknown_fields=True):
     """The `[kafka]` table. `broker` is HOST:PORT, or several with commas; `prefix` goes before every name."""
 
-    broker: Annotated[
-        str, Meta(pattern=r"^([\w.-]+|\[[\w:.]+\])(:\d{1,5})?(, ?([\w.-]+|\[[\w:.]+\])(:\d{1,5})?)*$")
-    ] = "127.0.0.1:9092"
-    prefix: Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]*$", max_length=200)] = ""
+    broker: Annotated[str, Meta(pattern=rf"^{_ADDRESS}(, ?{_ADDRESS})*\Z")] = "127.0.0.1:9092"
+    prefix: Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]*\Z", max_length=200)] = ""
     replication_factor: Annotated[int, Meta(ge=1, le=32)] | None = None
     tls: bool = False
     tls_ca_file: str | None = None
@@ -49,17 +55,24 @@ class Connection(Struct, frozen=True, forbid_unknown_fields=True):
     def __repr__(self) -> str:
         return f"Connection(broker={self.broker!r}, prefix={self.prefix!r})"
 
+    def __rich_repr__(self) -> list[tuple[str, str]]:
+        return [("broker", self.broker), ("prefix", self.prefix)]
+
+    @property
+    def addresses(self) -> list[str]:
+        return [address.strip() for address in self.broker.split(",")]
+
     def client_options(self) -> dict[str, Any]:
         """Keyword arguments for any aiokafka client."""
         context = self._tls_context()
         options: dict[str, Any] = {
-            "bootstrap_servers": [address.strip() for address in self.broker.split(",")],
+            "bootstrap_servers": self.addresses,
             "client_id": "stream-calc",
             "request_timeout_ms": REQUEST_TIMEOUT_SECONDS * 1000,
             "security_protocol": "SSL" if context else "PLAINTEXT",
             "ssl_context": context,
         }
-        if self.sasl_mechanism or self.username:
+        if self.sasl_mechanism or self.username or self.password or self.password_file:
             password = self._password()
             if not (self.sasl_mechanism and self.username and password):
                 raise StreamCalcError("SASL needs `sasl_mechanism`, `username`, and `password` or `password_file`")
@@ -68,16 +81,17 @@ class Connection(Struct, frozen=True, forbid_unknown_fields=True):
             options["sasl_plain_password"] = password
         return options
 
+    async def reachable(self) -> "Connection":
+        """With only the first address to answer. aiokafka tries them in turn, and a silent one would stall it."""
+        return self if len(self.addresses) == 1 else replace(self, broker=await self._first_to_answer(self.addresses))
+
     async def connect(self) -> AIOKafkaClient:
         """A client that has reached the cluster. Raises BrokerError with the cause."""
-        client = AIOKafkaClient(**self.client_options())
+        client = AIOKafkaClient(**(await self.reachable()).client_options())
         try:
-            await asyncio.wait_for(client.bootstrap(), _CONNECT_TIMEOUT_SECONDS)
-        except BaseException as error:
+            await self._bootstrap(client)
+        except BaseException:
             await client.close()
-            if isinstance(error, (*KAFKA_FAILURES, OSError)):
-                cause = "no answer" if isinstance(error, TimeoutError) else await self._why_unreachable()
-                raise BrokerError(f"cannot connect to Kafka at {self.broker}: {cause}") from None
             raise
         return client
 
@@ -89,42 +103,119 @@ class Connection(Struct, frozen=True, forbid_unknown_fields=True):
         except BrokenPipeError:
             raise
         except KAFKA_FAILURES as error:
-            raise BrokerError(f"Kafka at {self.broker}: {describe(error)}") from None
+            kind = AccessError if is_denial(error) else BrokerError
+            raise kind(f"Kafka at {self.broker}: {describe(error)}") from None
 
-    async def _why_unreachable(self) -> str:
-        """aiokafka's bootstrap hides the cause, so connect once more by hand."""
-        options = self.client_options()
-        host, port, _ = collect_hosts(options.pop("bootstrap_servers"), randomize=False)[0]
+    def no_topic(self, name: str) -> BrokerError:
+        """Kafka hides a topic from a user who has no right to it."""
+        hidden = " that this user may see" if self.username or self.tls_cert_file else ""
+        return BrokerError(
+            f"Kafka at {self.broker} has no topic {name}{hidden}; check --prefix, or run `stream-calc topics create`"
+        )
+
+    async def _bootstrap(self, client: AIOKafkaClient) -> None:
         try:
-            (await asyncio.wait_for(create_conn(host, port, **options), _CONNECT_TIMEOUT_SECONDS)).close()
-        except ConnectionRefusedError:
-            return "nothing is listening there. Start one with `stream-calc broker`, or name yours with --broker"
-        except ssl.SSLCertVerificationError as error:
-            return f"its certificate is not trusted ({error.verify_message}); check `tls_ca_file`"
+            await asyncio.wait_for(client.bootstrap(), _CONNECT_TIMEOUT_SECONDS)
         except (*KAFKA_FAILURES, OSError) as error:
-            return f"{describe(error)}; check the address and the TLS and SASL settings"
-        return "it closed the connection; check the TLS and SASL settings"
+            if not isinstance(error, TimeoutError):  # aiokafka hides the cause, so connect once more by hand.
+                await self._first_to_answer(self.addresses)
+            raise BrokerError(f"cannot connect to Kafka at {self.broker}: {self._cause(error)}") from None
+        advertised = [
+            f"[{node.host}]:{node.port}" if ":" in node.host else f"{node.host}:{node.port}"
+            for node in client.cluster.brokers()
+        ]
+        if advertised and not set(advertised) & set(self.addresses):
+            try:
+                await self._first_to_answer(advertised)
+            except BrokerError:
+                raise BrokerError(
+                    f"Kafka at {self.broker} sends its clients on to {', '.join(advertised)}, which cannot be reached "
+                    "from here; check the broker's `advertised.listeners`"
+                ) from None
+
+    async def _first_to_answer(self, addresses: list[str]) -> str:
+        options = self.client_options()
+        del options["bootstrap_servers"]
+
+        async def sign_in(address: str) -> str:
+            host, port, _ = collect_hosts([address])[0]
+            (await asyncio.wait_for(create_conn(host, port, **options), _CONNECT_TIMEOUT_SECONDS)).close()
+            return address
+
+        attempts, failures = [asyncio.create_task(sign_in(address)) for address in addresses], []
+        try:
+            for attempt in asyncio.as_completed(attempts):
+                try:
+                    return await attempt
+                except (*KAFKA_FAILURES, OSError) as error:
+                    failures.append(error)
+        finally:
+            for task in attempts:
+                task.cancel()
+            await asyncio.gather(*attempts, return_exceptions=True)
+        # A broker that answers and refuses says more than one that is down.
+        telling = min(failures, key=lambda error: isinstance(error, ConnectionRefusedError | TimeoutError))
+        raise BrokerError(f"cannot connect to Kafka at {self.broker}: {self._cause(telling)}")
+
+    def _cause(self, error: BaseException) -> str:
+        match error:
+            case TimeoutError():
+                return f"no answer in {_CONNECT_TIMEOUT_SECONDS} seconds; check the address and the TLS settings"
+            case ConnectionRefusedError():
+                return "nothing is listening there. Start one with `stream-calc broker`, or name yours with --broker"
+            case ssl.SSLCertVerificationError():
+                return f"its certificate is not trusted ({error.verify_message}); check `tls_ca_file` and the address"
+            case SaslAuthenticationFailed():
+                return f"it refuses the user `{self.username}`; check `username`, the password and `sasl_mechanism`"
+            case UnsupportedSaslMechanismError() | IllegalSaslStateError():
+                return f"it does not offer {self.sasl_mechanism} on this port; check `sasl_mechanism`"
+            case OSError(strerror=str(reason)) if not isinstance(error, ConnectionError | ssl.SSLError):
+                return f"{reason}; check the address"
+        if not self._uses_tls:
+            wants = "TLS (`tls`)" if self.sasl_mechanism else "TLS (`tls`) or SASL (`sasl_mechanism`)"
+        else:
+            wants = "no TLS, a client certificate (`tls_cert_file`)" + ("" if self.sasl_mechanism else " or SASL")
+        return f"it closed the connection; if this is Kafka's port, it may expect {wants}"
+
+    @property
+    def _uses_tls(self) -> bool:
+        return bool(self.tls or self.tls_ca_file or self.tls_cert_file or self.tls_key_file)
 
     def _tls_context(self) -> ssl.SSLContext | None:
-        if not (self.tls or self.tls_ca_file or self.tls_cert_file):
+        if not self._uses_tls:
             return None
+        if self.tls_key_file and not self.tls_cert_file:
+            raise StreamCalcError("`tls_key_file` needs `tls_cert_file`")
         try:
             context = ssl.create_default_context(cafile=self.tls_ca_file)
             if self.tls_cert_file:
-                context.load_cert_chain(self.tls_cert_file, self.tls_key_file)
+                context.load_cert_chain(self.tls_cert_file, self.tls_key_file, self._refuse_encrypted_key)
         except OSError as error:
             files = ", ".join(filter(None, (self.tls_ca_file, self.tls_cert_file, self.tls_key_file)))
-            raise StreamCalcError(f"cannot load the TLS files ({files}): {error.strerror or error}") from None
+            problem = "expected PEM certificates and their key" if isinstance(error, ssl.SSLError) else error.strerror
+            raise StreamCalcError(f"cannot load the TLS files ({files}): {problem}") from None
         return context
+
+    def _refuse_encrypted_key(self) -> NoReturn:
+        """OpenSSL would otherwise wait for a pass phrase at the terminal."""
+        raise StreamCalcError(f"{self.tls_key_file or self.tls_cert_file}: the key is encrypted; give it unencrypted")
 
     def _password(self) -> str | None:
         if self.password or self.password_file is None:
             return self.password
         try:
-            return Path(self.password_file).read_text(encoding="utf-8").rstrip("\r\n")
-        except OSError as error:
-            raise StreamCalcError(f"{self.password_file}: {error.strerror}") from None
+            return decode_text(Path(self.password_file).read_bytes()).rstrip("\r\n")
+        except (OSError, EncodingError) as error:
+            # Not named, in case the password itself was put there.
+            raise StreamCalcError(f"cannot read `password_file`: {getattr(error, 'strerror', error)}") from None
+
+
+def is_denial(error: BaseException) -> bool:
+    return isinstance(error, KafkaError) and "Authorization" in type(error).__name__
 
 
 def describe(error: BaseException) -> str:
+    if is_denial(error):
+        subject = type(error).__name__.partition("Authorization")[0].replace("alId", "al id").lower()
+        return f"its ACLs deny this user access to the {subject} {' '.join(map(str, error.args))}".rstrip()
     return "no answer in time" if isinstance(error, TimeoutError) else str(error) or type(error).__name__

@@ -1,10 +1,13 @@
 """Service settings, from flags, the environment and the settings file, in that order of precedence."""
 
 import os
-from typing import Annotated, Any, Literal, TypeVar
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import FieldInfo, asdict, replace
 
 from stream_calc.catalogue.document import Document
 from stream_calc.errors import StreamCalcError
@@ -12,6 +15,11 @@ from stream_calc.errors import StreamCalcError
 T = TypeVar("T", bound=Struct)
 
 ClockMode = Literal["wall", "event"]
+
+_EXPECTED = {
+    "broker": "expected HOST:PORT, or several with commas",
+    "prefix": "use letters, digits, dots, dashes and underscores",
+}
 
 
 class WorkerOptions(Struct, frozen=True, forbid_unknown_fields=True):
@@ -30,21 +38,36 @@ class WorkerOptions(Struct, frozen=True, forbid_unknown_fields=True):
 
 def layered(kind: type[T], table: str, document: Document, **flags: Any) -> T:
     """The settings table `table`, overridden by STREAM_CALC_<KEY> variables, and those by the flags given."""
-    options = document.table(table, kind)
+    options = _from_file(kind, table, document)
     for field in msgspec.structs.fields(kind):
         source, value = f"--{field.name.replace('_', '-')}", flags.get(field.name)
         if value is None:
             source = f"STREAM_CALC_{field.name.upper()}"
             value = os.environ.get(source) or None
         if value is not None:
-            try:
-                options = msgspec.structs.replace(
-                    options, **{field.name: msgspec.convert(value, field.type, strict=False)}
-                )
-            except msgspec.ValidationError as error:
-                problem = _PATTERNS.get(field.name, str(error))
-                raise StreamCalcError(f"{source}: {value!r} is not valid: {problem}") from None
+            options = replace(options, **{field.name: _converted(value, field, source)})
+            if field.name == "password_file" and not os.environ.get("STREAM_CALC_PASSWORD"):
+                options = replace(options, password=None)
     return options
 
 
-_PATTERNS = {"broker": "expected HOST:PORT", "prefix": "use letters, digits, dots, dashes and underscores"}
+def _from_file(kind: type[T], table: str, document: Document) -> T:
+    """Paths are taken from the file's own folder."""
+    content = document.content.get(table)
+    for field in msgspec.structs.fields(kind):
+        if field.name in _EXPECTED and isinstance(content, dict) and field.name in content:
+            _converted(content[field.name], field, f"{document.path or 'settings'}: {table}.{field.name}")
+    options, folder = document.table(table, kind), document.path.parent if document.path else Path()
+    paths = {name: path for name, path in asdict(options).items() if name.endswith("_file") and path}
+    return replace(options, **{name: str(folder / Path(path).expanduser()) for name, path in paths.items()})
+
+
+def _converted(value: Any, field: FieldInfo, source: str) -> Any:
+    try:
+        return msgspec.convert(value, field.type, strict=False)
+    except msgspec.ValidationError as error:
+        shown = re.sub(r".*@", "***@", str(value), flags=re.DOTALL)  # An address may come with a user and password.
+        kinds = (field.type, *get_args(field.type))
+        choices = [choice for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
+        problem = f"choose from {', '.join(choices)}" if choices else _EXPECTED.get(field.name, str(error))
+        raise StreamCalcError(f"{source}: {shown!r} is not valid: {problem}") from None

@@ -12,14 +12,14 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 from aiokafka import TopicPartition
 from aiokafka.client import AIOKafkaClient, ConnectionGroup
-from aiokafka.errors import CorruptRecordException, KafkaError, OffsetOutOfRangeError, for_code
+from aiokafka.errors import CorruptRecordException, OffsetOutOfRangeError, for_code
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.offset import OffsetRequest
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 from aiokafka.record.memory_records import MemoryRecords
 
-from stream_calc.streaming.connection import KAFKA_FAILURES, BrokerError, Connection, describe
+from stream_calc.streaming.connection import KAFKA_FAILURES, AccessError, BrokerError, Connection, describe, is_denial
 
 _PARTITION_BYTES = 2**20
 _FETCH_BYTES = 8 * 2**20
@@ -60,6 +60,7 @@ class Reader:
         self.positions: dict[TopicPartition, int] = {}
         # The end of each partition's committed records, as of its last fetch.
         self.ends: dict[TopicPartition, int] = {}
+        self.partition_bytes = _PARTITION_BYTES
         self._client = client
         self._pending: dict[int, _Pending] = {}
         self._failing_since: float | None = None
@@ -100,10 +101,7 @@ class Reader:
         """Every partition of the topics with these full names."""
         counts = await self.partition_counts()
         if missing := [name for name in names if name not in counts]:
-            raise BrokerError(
-                f"Kafka at {self.connection.broker} has no topic {missing[0]}; "
-                "check --prefix, or run `stream-calc topics create`"
-            )
+            raise self.connection.no_topic(missing[0])
         return [TopicPartition(name, number) for name in names for number in range(counts[name])]
 
     async def offsets(
@@ -172,7 +170,7 @@ class Reader:
                 # A fetch is filled in order, so the partitions with least to read go first and are never starved.
                 led.sort(key=lambda partition: self.ends.get(partition, 0) - self.positions[partition])
                 offsets = {partition: self.positions[partition] for partition in led}
-                topics = _by_topic((partition, (offset, _PARTITION_BYTES)) for partition, offset in offsets.items())
+                topics = _by_topic((item, (offset, self.partition_bytes)) for item, offset in offsets.items())
                 request = FetchRequest(wait_ms, 1, _FETCH_BYTES, _READ_COMMITTED, topics)
                 self._pending[node] = _Pending(offsets, asyncio.create_task(self._client.send(node, request)))
 
@@ -218,8 +216,9 @@ class Reader:
     async def _retry_after(self, error: Exception, *, refresh: bool = True) -> None:
         now = asyncio.get_running_loop().time()
         self._failing_since = self._failing_since or now
-        refused = isinstance(error, KafkaError) and "Authorization" in type(error).__name__
-        if refused or now - self._failing_since > _PATIENCE_SECONDS:
+        if is_denial(error):
+            raise AccessError(f"Kafka at {self.connection.broker}: {describe(error)}")
+        if now - self._failing_since > _PATIENCE_SECONDS:
             raise BrokerError(f"Kafka at {self.connection.broker}: {describe(error)}")
         await asyncio.sleep(_RETRY_SECONDS)
         if refresh:

@@ -16,7 +16,7 @@ from stream_calc.streaming.options import WorkerOptions
 from stream_calc.streaming.pacing import Pacer, Pulse
 from stream_calc.streaming.reader import Reader
 from stream_calc.streaming.sequencer import WantedSettings, run_sequencer, starting_position
-from stream_calc.streaming.state import StateKeeper
+from stream_calc.streaming.state import StateKeeper, Table
 from stream_calc.streaming.topics import check_topics, create_topics
 
 log = logging.getLogger(__name__)
@@ -46,6 +46,15 @@ class Worker:
     def shards(self) -> list[int]:
         return sorted(self._mailboxes)
 
+    @property
+    def pacer(self) -> Pacer:
+        return self._pacer
+
+    @property
+    def table(self) -> Table | None:
+        """The state table's rows for the shards held."""
+        return self._agents
+
     def unready(self) -> list[str]:
         """Why it is not ready; empty if it is. A worker that stands by, with no shard, is ready."""
         joining = [] if self._assigned.is_set() else ["joining the other workers"]
@@ -68,9 +77,10 @@ class Worker:
             raise failures.exceptions[0] from None
 
     async def _be_a_member(self) -> None:
-        await (await self.connection.connect()).close()
+        reachable = await self.connection.reachable()
+        await (await reachable.connect()).close()
         with tempfile.TemporaryDirectory(prefix="stream-calc-worker-") as folder:
-            self._agents = Agents(self.connection, self.name, folder, self._on_assignment, self._on_record)
+            self._agents = Agents(reachable, self.name, folder, self._on_assignment, self._on_record)
             try:
                 await self._agents.run()
             finally:

@@ -34,7 +34,7 @@ class Writer:
     async def open(cls, connection: Connection, transactional_id: str | None = None) -> AsyncIterator["Writer"]:
         """Opening fences every earlier writer with the same id, and settles its last transaction."""
         producer = AIOKafkaProducer(
-            **connection.client_options(),
+            **(await connection.reachable()).client_options(),
             enable_idempotence=True,
             transactional_id=transactional_id and connection.prefix + transactional_id,
             transaction_timeout_ms=TRANSACTION_TIMEOUT_SECONDS * 1000,
