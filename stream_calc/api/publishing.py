@@ -1,0 +1,57 @@
+"""Publishing events to the service."""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+
+import msgspec
+
+from stream_calc.api.records import Events, checked_batches
+from stream_calc.api.settings import SettingsSource, document_from
+from stream_calc.events.inputs import Event
+from stream_calc.streaming.clients import Publisher
+from stream_calc.streaming.connection import Connection
+from stream_calc.streaming.options import layered
+
+_decode = msgspec.json.Decoder(Event).decode
+
+
+def publish(
+    events: Events, *, broker: str | None = None, prefix: str | None = None, settings: SettingsSource = None
+) -> int:
+    """Send events to their topics in the order given, and return how many, once Kafka has them all.
+
+    If any is bad, none is sent and StreamCalcError names it. No clocks are added.
+    """
+    connection = layered(Connection, "kafka", document_from(settings), broker=broker, prefix=prefix)
+    sending = _send(connection, _checked(events))
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:  # A notebook's loop is running in this thread.
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(asyncio.run, sending).result()
+    return asyncio.run(sending)
+
+
+async def publish_async(
+    events: Events, *, broker: str | None = None, prefix: str | None = None, settings: SettingsSource = None
+) -> int:
+    """`publish`, without blocking the event loop."""
+    connection = layered(Connection, "kafka", document_from(settings), broker=broker, prefix=prefix)
+    return await _send(connection, await asyncio.to_thread(_checked, events))
+
+
+def _checked(events: Events) -> list[Event]:
+    return [
+        _decode(value)
+        for values, decoded in checked_batches(events, "events")
+        if not decoded.faults
+        for value in values
+    ]
+
+
+async def _send(connection: Connection, events: list[Event]) -> int:
+    async with Publisher.open(connection, sorted({event.topic for event in events})) as publisher:
+        await publisher.publish(events)
+    return len(events)
