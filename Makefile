@@ -5,7 +5,7 @@ NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: help install demo test test-all lint bench
+.PHONY: help install demo test test-all lint bench topics
 .NOTPARALLEL:
 
 help:
@@ -14,6 +14,7 @@ help:
 	@echo "make test-all  every test"
 	@echo "make lint      ruff, mypy and the import rules"
 	@echo "make bench     the benchmarks"
+	@echo "make topics    generate the AsyncAPI document and JSON Schemas again"
 	@echo "make install   only set up .venv"
 	@echo "ARGS passes options on: make demo ARGS='--seconds 30'"
 
@@ -36,6 +37,9 @@ lint: .venv/.installed-lint
 
 bench: .venv/.installed
 	$(BIN)/python -m benchmarks $(ARGS)
+
+topics: .venv/.installed
+	$(BIN)/python -m topics.generate
 
 # pip is the last thing that venv makes, so an interrupted set-up is done again.
 $(BIN)/pip:

@@ -26,9 +26,8 @@ _EPOCH_ORDINAL = _EPOCH.toordinal()
 # Smaller integers, which would fall before March 1973, are epoch seconds sent by mistake.
 _FIRST_MS = 10**11
 _LAST_MS = (LAST_DAY.toordinal() - _EPOCH_ORDINAL + 1) * 86_400_000 - 1
-_TEXT = re.compile(
-    r"(\d{4}-\d\d-\d\d)(?:[Tt ](\d\d:\d\d):([0-5]\d)(?:\.(\d{1,18}))?([Zz]|[+-]\d\d:[0-5]\d))?", re.ASCII
-)
+TS_PATTERN = r"(\d{4}-\d\d-\d\d)(?:[Tt ](\d\d:\d\d):([0-5]\d)(?:\.(\d{1,18}))?([Zz]|[+-]\d\d:[0-5]\d))?"
+_TEXT = re.compile(TS_PATTERN, re.ASCII)
 _SECONDS_COLUMN = len("2024-03-01T14:30:")
 
 
