@@ -11,6 +11,7 @@ from stream_calc.errors import StreamCalcError
 
 # Command name: its module in this package. `--help` lists them in this order.
 _COMMANDS = {
+    "demo": "demo",
     "init": "init",
     "calc": "calc",
     "validate": "validate",
@@ -19,7 +20,9 @@ _COMMANDS = {
     "topics": "topics",
     "worker": "worker",
     "feed": "feed",
+    "simulate": "demo",
     "tail": "tail",
+    "status": "status",
     "explain": "explain",
     "why": "explain",
     "replay": "replay",

@@ -9,6 +9,8 @@ from stream_calc.cli.service import kafka_options, run_until_stopped
 if TYPE_CHECKING:
     from stream_calc.catalogue.document import Document
     from stream_calc.streaming.connection import Connection
+    from stream_calc.streaming.options import WorkerOptions
+    from stream_calc.streaming.worker import Worker
 
 
 @click.command()
@@ -17,7 +19,12 @@ if TYPE_CHECKING:
     type=click.Choice(["wall", "event"]),
     help="What moves time: the wall clock, or clock events on the control topic.  [default: wall]",
 )
-@click.option("--web-port", type=int, metavar="N", help="Port for metrics, health, the API and the live page.")
+@click.option(
+    "--web-port",
+    type=int,
+    metavar="N",
+    help="Port for metrics, health, the API and the live page; 0 takes a free one.  [default: 6066, or a free one]",
+)
 @click.option("--web-host", metavar="HOST", help="Address for them to listen on.  [default: 127.0.0.1]")
 @click.option("--log-format", type=click.Choice(["text", "json"]), help="[default: text]")
 @kafka_options
@@ -26,22 +33,30 @@ def worker(connection: Connection, document: Document, **flags: Any) -> None:
 
     Creates any missing topics. Without index settings, a worker keeps those that the journal already has.
     """
+    from stream_calc.streaming.options import WorkerOptions, layered
+    from stream_calc.web.server import serving
+
+    prepared = prepared_worker(connection, layered(WorkerOptions, "worker", document, **flags), document)
+
+    async def serve() -> None:
+        async with serving(prepared):
+            await prepared.run()
+
+    run_until_stopped(serve())
+
+
+def prepared_worker(connection: Connection, options: WorkerOptions, document: Document) -> Worker:
+    """A worker, with this process's logging and garbage collection set up for it."""
     import gc
 
     from stream_calc.engine.assembly import checked_settings
     from stream_calc.streaming.logs import configure_logging
-    from stream_calc.streaming.options import WorkerOptions, layered
     from stream_calc.streaming.sequencer import WantedSettings
     from stream_calc.streaming.worker import Worker
 
-    options = layered(WorkerOptions, "worker", document, **flags)
     wanted = WantedSettings(checked_settings(document), document.defines_calculation)
     configure_logging(options)
     # A fetch makes thousands of short-lived objects, and each would otherwise bring a collection nearer.
     gc.freeze()
     gc.set_threshold(100_000)
-
-    async def serve() -> None:
-        await Worker(connection, options, wanted).run()
-
-    run_until_stopped(serve())
+    return Worker(connection, options, wanted)

@@ -41,11 +41,11 @@ class _Simulated:
     price: float
 
 
-def bond_events(seed: int, days: Sequence[date]) -> Iterator[Event]:
+def bond_events(seed: int, days: Sequence[date], story_days: int = _STORY_DAYS) -> Iterator[Event]:
     """Dated events for consecutive weekdays, in date order. Exchange rates are not among them."""
     if not days:
         return
-    draw, pace = Random(seed), min(len(days), _STORY_DAYS) / _STORY_DAYS
+    draw, pace = Random(seed), min(len(days), story_days) / _STORY_DAYS
     market: dict[str, _Simulated] = {}
     for number, day in enumerate(days):
         ts = day.isoformat()

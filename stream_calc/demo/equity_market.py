@@ -58,6 +58,16 @@ _MARKET_VOLATILITY, _OWN_VOLATILITY, _FX_VOLATILITY = 0.007, 0.012, 0.003
 _OTHER_ACTIONS: tuple[Action, ...] = ("split", "special_dividend", "split", "rights", "scrip", "capital_repayment")
 
 
+class EquityDay(NamedTuple):
+    """A day's dated events, and each US line's price at the open, after its actions, and at the close."""
+
+    actions: list[Event]
+    closes: list[Event]
+    ids: list[str]
+    opening: Floats
+    closing: Floats
+
+
 class EquityMarket:
     """About 600 US stocks and 300 abroad: enough for every GWA index to start on the first of `days`."""
 
@@ -77,6 +87,12 @@ class EquityMarket:
     def history(self) -> Iterator[Event]:
         """Dated events: reference data on the first day, then each day's corporate actions, FX rates and closes."""
         return iter(self._history)
+
+    def next_day(self, number: int, previous: date, day: date) -> EquityDay:
+        """Carry the history on by one day, the `number`th after the first. Its actions are dated `previous`."""
+        actions, opening = list(self._actions(number, previous, day)), self._prices[:_US_LINES].copy()
+        closes = list(self._closes(day.isoformat()))
+        return EquityDay(actions, closes, self._ids[:_US_LINES], opening, self._prices[:_US_LINES].copy())
 
     def trades(self, start_ns: int, end_ns: int, count: int) -> list[Price]:
         """US trades in time order, at whole milliseconds in [start, end), carrying on from the last prices."""

@@ -151,6 +151,10 @@ class Calculator(ABC):
         """The first day whose close could use an event of this type and key for `day`; None if none could."""
         return day
 
+    def held(self) -> Sequence[str]:
+        """The securities whose prices its indices depend on, as of the last close. For monitoring alone."""
+        return ()
+
     @abstractmethod
     def waiting(self) -> Mapping[str, str]:
         """For each index that has not started or cannot be calculated now, what it lacks."""

@@ -47,10 +47,16 @@ class Intake:
         first_ns = min(map(self.timeline.moment_of, content.events), default=FOREVER_NS)
         if len(content.prices):
             first_ns = min(first_ns, int(self.timeline.moments_from_stamps(content.prices.stamps).min()))
+        if (clock := self.position.clock) is not None and first_ns <= clock + MICROSECOND_NS:
+            self._count_late(content, self.timeline.start_ns(self.timeline.day_of(clock + MICROSECOND_NS)))
         # The position holds what has been read from the control topic, so that topic's offsets may never lag it.
         is_control = self._topic(fetched) == CONTROL
         self.backlog.add(fetched.partition, content, NEVER_NS if is_control else first_ns, next_offset)
         self.pressing |= is_control or not content.only_prices
+
+    def _count_late(self, content: Content, today_ns: int) -> None:
+        prices = int((self.timeline.moments_from_stamps(content.prices.stamps) < today_ns).sum())
+        metrics.LATE_EVENTS.inc(prices + sum(self.timeline.moment_of(event) < today_ns for event in content.events))
 
     def _decode(self, fetched: Fetched, records: list[Record], values: list[bytes | None]) -> Content:
         topic = self._topic(fetched)

@@ -2,15 +2,16 @@
 
 from prometheus_client import Counter, Gauge, Histogram
 
-_LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60)
+LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60)
 
 EVENTS = Counter("stream_calc_events", "Valid input events read.", ["type"])
+LATE_EVENTS = Counter("stream_calc_late_events", "Input events for a day that was already closed.")
 INPUT_LAG = Gauge("stream_calc_input_lag_records", "Input records that the sequencer has not yet read.")
 INPUT_LOSSES = Counter("stream_calc_input_losses", "Times that input expired or vanished before it was read.")
 JOURNAL_BYTES = Counter("stream_calc_journal_bytes", "Bytes written to the journal, over all its partitions.")
 JOURNAL_LAG = Gauge("stream_calc_journal_lag_records", "Journal offsets that a calculator has yet to read.", ["shard"])
 COMMIT_SECONDS = Histogram(
-    "stream_calc_commit_duration_seconds", "Time to commit a transaction.", ["task"], buckets=_LATENCY_BUCKETS
+    "stream_calc_commit_duration_seconds", "Time to commit a transaction.", ["task"], buckets=LATENCY_BUCKETS
 )
 RECOVERY_SECONDS = Gauge("stream_calc_recovery_duration_seconds", "Time that a task's last recovery took.", ["task"])
 RESTARTS = Counter("stream_calc_restarts", "Times that a task started again from Kafka after a failure.", ["task"])

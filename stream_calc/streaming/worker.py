@@ -12,6 +12,7 @@ from stream_calc.streaming import metrics
 from stream_calc.streaming.agents import Agents
 from stream_calc.streaming.calculator import Mailbox, Observer, run_calculator
 from stream_calc.streaming.connection import KAFKA_FAILURES, BrokerError, Connection, describe
+from stream_calc.streaming.members import check_right_to_work
 from stream_calc.streaming.options import WorkerOptions
 from stream_calc.streaming.pacing import Pacer, Pulse
 from stream_calc.streaming.reader import Reader
@@ -66,6 +67,7 @@ class Worker:
     async def run(self) -> None:
         """Until cancelled."""
         await create_topics(self.connection)
+        await check_right_to_work(self.connection)
         for warning in await check_topics(self.connection):
             log.warning("%s", warning)
         async with Reader.open(self.connection) as reader:

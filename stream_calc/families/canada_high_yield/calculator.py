@@ -200,6 +200,9 @@ class CanadaCalculator(Calculator):
             return None
         return max(day, self._context.base_date or day)
 
+    def held(self) -> Sequence[str]:
+        return self._holdings.ids
+
     def waiting(self) -> Mapping[str, str]:
         lacking, last_close = {}, self._state.quotes.day if self._state.quotes else date.min
         for index, definition in self._definitions.items():

@@ -71,6 +71,10 @@ class InfrastructureCalculator(Calculator):
             day = month_end(day) + ONE_DAY
         return cycle.last_close_of(day) if kind in (Revenue, Rate) else day
 
+    def held(self) -> Sequence[str]:
+        lineup, month = self._cycle.lineup, self._cycle.state.month
+        return lineup.holdings.ids_at(np.flatnonzero(month.held)) if lineup and month else ()
+
     def waiting(self) -> Mapping[str, str]:
         return {index: lacking for index in self._definitions if (lacking := self._lacking(index))}
 

@@ -1,0 +1,94 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from stream_calc.cli.service import kafka_options, run
+from stream_calc.cli.terminal import counted, say, say_table
+
+if TYPE_CHECKING:
+    from stream_calc.catalogue.document import Document
+    from stream_calc.streaming.connection import Connection
+    from stream_calc.web.latest import Summary
+    from stream_calc.web.status import Status
+
+
+@click.command()
+@click.argument("patterns", nargs=-1, metavar="[PATTERN]...")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of tables.")
+@kafka_options
+def status(connection: Connection, document: Document, patterns: tuple[str, ...], as_json: bool) -> None:
+    """Show each index's last level or what it lacks, lag, and who holds each shard.
+
+    Reads Kafka alone, so no worker need be running. A PATTERN is an id or a glob, such as 'gwa-*'.
+    """
+    import msgspec
+
+    from stream_calc.catalogue.settings import matching
+    from stream_calc.streaming.pacing import Pacer
+    from stream_calc.web.latest import Latest
+    from stream_calc.web.status import read_status
+
+    async def read() -> tuple[Status, list[Summary]]:
+        service, latest = await read_status(connection), Latest(connection, Pacer())
+        try:
+            await latest.following.caught_up(patience_seconds=None)
+            return service, await latest.summaries()
+        finally:
+            await latest.following.stop()
+
+    service, summaries = run(read())
+    if patterns and summaries:
+        chosen = matching(patterns, [summary.index for summary in summaries])
+        summaries = [summary for summary in summaries if summary.index in chosen]
+    if as_json:
+        click.echo(msgspec.json.encode(msgspec.structs.asdict(service) | {"indices": summaries}))
+        return
+    if summaries:
+        _say_indices(summaries)
+    _say_service(service)
+
+
+def _say_indices(summaries: list[Summary]) -> None:
+    from stream_calc.events.stamps import date_from_stamp, stamp_from_ts
+
+    rows = []
+    for item in summaries:
+        close, tick = item.close, item.tick
+        note = "; ".join(filter(None, (item.mark and f"operator: {item.mark}", item.waiting)))
+        if close:
+            version = f"{close.variant} {close.currency}{' hedged' if close.hedged else ''}"
+            rows.append([item.index, f"{close.level:,.4f}", version, str(close.date), close.status, note])
+        else:
+            rows.append([item.index, "-", "-", "-", "waiting", note])
+        if tick and not (close and close.date > date_from_stamp(stamp_from_ts(tick.ts))):
+            rows.append([item.index, f"{tick.level:,.4f}", f"{tick.variant} {tick.currency}", tick.ts, tick.status, ""])
+    width = max(len(row[1]) for row in rows)
+    aligned = [[index, level.rjust(width), *rest] for index, level, *rest in rows]
+    say_table(["index", "level".rjust(width), "version", "as of", "status", "note"], aligned)
+    say()
+
+
+def _say_service(service: Status) -> None:
+    if service.clock_mode is None:
+        say("The journal is empty: no worker has run here. Check --prefix, or start `stream-calc worker`.")
+    else:
+        rows = [
+            [
+                str(shard.shard),
+                ", ".join(shard.families),
+                (shard.worker or "nobody") + (" (restating)" if shard.restating else ""),
+                counted(shard.lag_entries, "entry", "entries"),
+            ]
+            for shard in service.shards
+        ]
+        say_table(["shard", "families", "held by", "lag"], rows, numbers=1)
+        say()
+        say(f"Clock: {service.clock or 'not yet started'} ({service.clock_mode})")
+        idle = sorted(set(service.workers) - {shard.worker for shard in service.shards})
+        if not service.workers:
+            say("No worker is running, so these are the last levels published. Start `stream-calc worker`.")
+        elif idle:
+            say(f"Standing by or joining: {', '.join(idle)}")
+    say(f"Input lag: {counted(service.input_lag_records, 'record')} not yet in the journal")

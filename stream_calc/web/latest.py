@@ -1,0 +1,163 @@
+"""Each index's latest state, read from the `state` topic, so that every worker gives the same answer."""
+
+import datetime
+from collections.abc import Callable, Sequence
+from typing import Literal, TypeVar
+
+import msgspec
+from msgspec import Raw, Struct
+from msgspec.structs import replace
+
+from stream_calc.events.outputs import Analytics, Close, Tick
+from stream_calc.families.registry import SHARDS
+from stream_calc.market.latest import Version
+from stream_calc.streaming.connection import Connection
+from stream_calc.streaming.pacing import Pacer
+from stream_calc.streaming.reader import Record
+from stream_calc.streaming.state import IndexRow, ShardRow
+from stream_calc.streaming.topics import STATE
+from stream_calc.web.following import Following, NotYetError
+
+T = TypeVar("T")
+
+
+class Series(Struct, frozen=True):
+    variant: str
+    currency: str
+    hedged: bool
+
+
+class Summary(Struct, frozen=True):
+    """`close` is of the headline version. The divisor and the period's return are as of the last constituent list."""
+
+    index: str
+    name: str
+    family: str
+    realtime: bool
+    waiting: str | None
+    mark: str | None
+    close: Close | None
+    tick: Tick | None
+    divisor: float | None
+    period_start: datetime.date | None
+    period_return: float | None
+
+
+class Detail(Summary, frozen=True):
+    versions: list[Series]
+    closes: list[Close]
+    analytics: Analytics | None
+
+
+class _ListHead(Struct, frozen=True):
+    date: datetime.date
+    effective: datetime.date | None = None
+    divisor: float | None = None
+    period_start: datetime.date | None = None
+    period_return: float | None = None
+    parts: int = 1
+    revision: int = 0
+
+
+class MemberList(Struct, frozen=True):
+    """A constituent record with its parts joined. The members are passed on as they were published."""
+
+    index: str
+    date: datetime.date
+    kind: str
+    effective: datetime.date | None
+    divisor: float | None
+    period_start: datetime.date | None
+    period_return: float | None
+    revision: int
+    members: list[Raw]
+
+
+class Rows:
+    """The state table's rows, as records."""
+
+    def __init__(self, get: Callable[[str], bytes | None]) -> None:
+        self._get = get
+
+    def read(self, key: str, kind: type[T]) -> T | None:
+        value = self._get(key)
+        return msgspec.json.decode(value, type=kind) if value else None
+
+    def shard(self, number: int) -> ShardRow | None:
+        return self.read(f"shard/{number}", ShardRow)
+
+    def index(self, index: str) -> IndexRow | None:
+        return self.read(f"index/{index}", IndexRow)
+
+    def tick(self, index: str) -> Tick | None:
+        return self.read(f"tick/{index}", Tick)
+
+    def closes(self, row: IndexRow) -> dict[Version, Close]:
+        """In the order of the index's versions."""
+        closes = self.read(f"closes/{row.index}", list[Close]) or ()
+        found = {Version(close.variant, close.currency, close.hedged): close for close in closes}
+        return {version: found[version] for version in row.versions if version in found}
+
+    def headline(self, row: IndexRow) -> Close | None:
+        """The last close of the first version that has one."""
+        return next(iter(self.closes(row).values()), None)
+
+
+class Latest:
+    def __init__(self, connection: Connection, pacer: Pacer) -> None:
+        self._values: dict[str, bytes] = {}
+        self._pacer = pacer
+        self.rows = Rows(self._values.get)
+        self.following = Following(connection, pacer, STATE, self._take)
+
+    def _take(self, partition: int, records: Sequence[Record]) -> None:
+        for record in records:
+            self._values[(record.key or b"").decode(errors="replace")] = record.value or b""
+
+    def shard_of(self) -> dict[str, int]:
+        """The indices in force."""
+        shards = filter(None, map(self.rows.shard, range(SHARDS)))
+        return {index: shard.shard for shard in shards for index in shard.indices}
+
+    async def summaries(self) -> list[Summary]:
+        """By family and id."""
+        summaries = []
+        for row in filter(None, map(self.rows.index, self.shard_of())):
+            summaries.append(self._summary(row))
+            if self._pacer.is_due():
+                await self._pacer.pause(background=True)
+        return sorted(summaries, key=lambda summary: (summary.family, summary.index))
+
+    def detail(self, row: IndexRow) -> Detail:
+        return Detail(
+            **msgspec.structs.asdict(self._summary(row)),
+            versions=[Series(version.variant, version.currency, version.hedged) for version in row.versions],
+            closes=list(self.rows.closes(row).values()),
+            analytics=self.rows.read(f"analytics/{row.index}", Analytics),
+        )
+
+    def members(self, index: str, kind: Literal["close", "pro_forma"]) -> MemberList | None:
+        key = f"constituents/{index}/{kind}"
+        if (head := self.rows.read(f"{key}/1", _ListHead)) is None:
+            return None
+        parts = [self.rows.read(f"{key}/{number}", MemberList) for number in range(1, head.parts + 1)]
+        whole = [part for part in parts if part and (part.date, part.revision) == (head.date, head.revision)]
+        if len(whole) < head.parts:
+            raise NotYetError("a new list is being written; ask again shortly")
+        return replace(whole[0], members=[member for part in whole for member in part.members])
+
+    def _summary(self, row: IndexRow) -> Summary:
+        head = self.rows.read(f"constituents/{row.index}/close/1", _ListHead) or _ListHead(datetime.date.min)
+        return Summary(
+            row.index,
+            row.name,
+            row.family,
+            row.realtime,
+            row.waiting,
+            row.mark,
+            self.rows.headline(row),
+            self.rows.tick(row.index) if row.realtime else None,
+            head.divisor,
+            head.period_start,
+            head.period_return,
+        )

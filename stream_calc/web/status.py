@@ -1,0 +1,57 @@
+"""The service as Kafka shows it: who holds which shard, how far behind each part is, and every index."""
+
+from msgspec import Struct
+
+from stream_calc.events.inputs import INPUT_TOPICS
+from stream_calc.events.stamps import ts_from_stamp
+from stream_calc.families.registry import FAMILIES
+from stream_calc.streaming.connection import Connection
+from stream_calc.streaming.members import workers
+from stream_calc.streaming.options import ClockMode
+from stream_calc.streaming.positions import read_sequencer_position, read_shard_positions
+from stream_calc.streaming.reader import Reader
+
+
+class ShardStatus(Struct, frozen=True):
+    shard: int
+    families: list[str]
+    worker: str | None
+    lag_entries: int
+    restating: bool
+
+
+class Status(Struct, frozen=True):
+    """`clock_mode` is None until a worker has run. Input lag counts offsets that are not yet in the journal."""
+
+    clock_mode: ClockMode | None
+    clock: str | None
+    workers: list[str]
+    input_lag_records: int
+    shards: list[ShardStatus]
+
+
+async def read_status(connection: Connection) -> Status:
+    async with Reader.open(connection) as reader:
+        inputs = await reader.partitions([connection.prefix + topic for topic in INPUT_TOPICS])
+        position, shards = await read_sequencer_position(reader), await read_shard_positions(reader)
+        starts, ends = await reader.offsets(inputs, "start"), await reader.offsets(inputs, "stable")
+    held, lag = await workers(connection), 0
+    for partition, end in ends.items():
+        offsets = position.offsets.get(partition.topic.removeprefix(connection.prefix), {}) if position else {}
+        lag += max(end - max(offsets.get(partition.partition, 0), starts[partition]), 0)
+    return Status(
+        position.mode if position else None,
+        ts_from_stamp(position.clock) if position and position.clock is not None else None,
+        sorted(held),
+        lag,
+        [
+            ShardStatus(
+                number,
+                [name for name, family in FAMILIES.items() if family.shard == number],
+                next((worker for worker, numbers in held.items() if number in numbers), None),
+                max((position.entries if position else 0) - shard.entries, 0),
+                shard.restating,
+            )
+            for number, shard in enumerate(shards)
+        ],
+    )
