@@ -147,9 +147,9 @@ class Engine:
     def _operate(self, event: Operator) -> Iterator[Notice]:
         today = self.state.today
         if event.action == "release":
-            self.state.marks.pop(event.index, None)
+            mark = self.state.marks.pop(event.index, None)
             if event.index in self.assembly.tickers:
-                self.assembly.tickers[event.index].release()
+                self.assembly.tickers[event.index].release(mark)
         else:
             self.state.marks[event.index] = event.action
         if event.index in self.published:

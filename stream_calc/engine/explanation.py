@@ -50,7 +50,7 @@ class Inquiry:
         if index not in plan.settings.indices:
             raise StreamCalcError(f"`{index}` is not being calculated; {suggestion(index, plan.settings.indices)}")
         self.index, self.day, self.shard = index, day, plan.settings.shard_of(index)
-        self.rerun = Rerun(plan, self.shard)
+        self.rerun = Rerun.without_ticks(plan, self.shard)
         self.calculator = self.rerun.engine.assembly.context.calculators[index]
         self.version = self.calculator.versions(index)[0]
         self._timeline = self.rerun.engine.timeline

@@ -75,9 +75,10 @@ class Ticker:
             Tick(self.index, self.rules.variant, self.rules.currency, ts, self.session.good_level, status),
         ]
 
-    def release(self) -> None:
-        """Accept the next level, however far it has moved."""
-        self.session.released, self.session.held_since_ns = True, None
+    def release(self, mark: Mark | None) -> None:
+        """If the index is held, accept the next level however far it has moved."""
+        if mark == "hold" or self.session.held_since_ns is not None:
+            self.session.released, self.session.held_since_ns = True, None
 
     def _check_move(self, value: Valuation, tick_ns: int, today: date) -> list[Output]:
         session, limit = self.session, self.rules.move_limit

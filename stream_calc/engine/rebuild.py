@@ -1,6 +1,6 @@
 """Running the journal again under two plans, the one in force and a new one, to find what differs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from msgspec import Struct, field
@@ -10,7 +10,7 @@ from stream_calc.engine.engine import Engine
 from stream_calc.engine.journal import Entry
 from stream_calc.engine.placement import Moved, Placement, Recalculation, Sorted, Sorter
 from stream_calc.events.columns import PriceColumns
-from stream_calc.events.outputs import Analytics, Close, Constituents, Notice, Output, encode_output
+from stream_calc.events.outputs import Analytics, Close, Constituents, DeadLetter, Notice, Output, encode_output
 from stream_calc.events.stamps import stamp_from_date
 from stream_calc.market.timeline import ONE_DAY
 
@@ -41,15 +41,20 @@ def series_of(record: Revisable) -> str:
 
 
 class Rerun:
-    """One engine over the journal under one plan, without ticks. Every entry is scanned, then every entry is fed."""
+    """A new engine over the journal, with late events in their place. Every entry is scanned, then every one is fed."""
 
-    def __init__(self, plan: Plan, shard: int) -> None:
-        self.engine = Engine(plan.settings, shard)
-        self.engine.ticking = False
-        self._scanner, self._sorter = (Sorter(plan.recalculations, self.engine.timeline) for _ in range(2))
+    def __init__(self, engine: Engine, recalculations: Sequence[Recalculation]) -> None:
+        self.engine = engine
+        self._scanner, self._sorter = (Sorter(recalculations, engine.timeline) for _ in range(2))
         self._moved_prices: list[PriceColumns] = []
         self._moved_events: list[Moved] = []
         self._placement: Placement | None = None
+
+    @classmethod
+    def without_ticks(cls, plan: Plan, shard: int) -> "Rerun":
+        engine = Engine(plan.settings, shard)
+        engine.ticking = False
+        return cls(engine, plan.recalculations)
 
     def scan(self, entry: Entry) -> None:
         found = self._scanner.sort(entry)
@@ -66,9 +71,9 @@ class Rerun:
     def sort(self, entry: Entry) -> Sorted:
         return self._sorter.sort(entry)
 
-    def accept(self, entry: Entry) -> None:
+    def accept(self, entry: Entry) -> list[DeadLetter]:
         found = self.sort(entry)
-        self.engine.accept(found.prices, found.events)
+        return self.engine.accept(found.prices, found.events)
 
     def advance(self, clock: int) -> Iterator[Output]:
         self.placement.release(self.engine, self.engine.timeline.horizon_from_clock(clock))
@@ -92,7 +97,7 @@ class Rebuild:
     """Give it entries from 0 with `scan` until it has `scanned_all`, then from 0 again with `feed`."""
 
     def __init__(self, old: Plan, new: Plan, shard: int) -> None:
-        self._old, self._new = Rerun(old, shard), Rerun(new, shard)
+        self._old, self._new = Rerun.without_ticks(old, shard), Rerun.without_ticks(new, shard)
         self._scan_until = max((item.entry for item in new.recalculations), default=0)
         self.scanned = self.fed = 0
         self.changes: list[Change] = []

@@ -6,6 +6,9 @@ from msgspec.structs import replace
 
 from stream_calc.catalogue.settings import Settings
 from stream_calc.engine.engine import Engine
+from stream_calc.engine.journal import Entry
+from stream_calc.engine.placement import Recalculation
+from stream_calc.engine.rebuild import Rerun
 from stream_calc.events.outputs import Output
 from stream_calc.files.history import History
 from stream_calc.files.summary import Summary
@@ -13,10 +16,14 @@ from stream_calc.files.summary import Summary
 
 def calculate(engine: Engine, history: History, progress: Callable[[int], None] = lambda _: None) -> Iterator[Output]:
     """Every output in order; `progress` is told the number of events after each step."""
+    # The files' own `recalculate` events put back-dated actions and memberships in their place, as in the service.
+    rerun = Rerun(engine, [Recalculation(1, event.start) for event in history.recalculations])
+    for step in history.steps() if history.recalculations else ():
+        rerun.scan(Entry(0, step.prices, step.events, step.clock))
     for step in history.steps():
         if step.clock is not None:
-            yield from engine.accept(step.prices, step.events)
-            yield from engine.advance(step.clock)
+            yield from rerun.accept(Entry(0, step.prices, step.events, step.clock))
+            yield from rerun.advance(step.clock)
         progress(len(step))
 
 

@@ -1,11 +1,11 @@
 """The sequencer: puts every input into one recorded order, the journal."""
 
 import asyncio
-import hashlib
 import logging
 import time
+from collections.abc import Iterable
 from math import gcd
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 from aiokafka import TopicPartition
@@ -14,14 +14,14 @@ from stream_calc.catalogue.settings import Settings
 from stream_calc.engine.journal import JOURNAL as ENTRY
 from stream_calc.engine.journal import Entry
 from stream_calc.errors import StreamCalcError
-from stream_calc.events.inputs import INPUT_TOPICS, Ready
-from stream_calc.events.stamps import MICROSECOND_NS, MILLISECOND_NS, SECOND_NS
+from stream_calc.events.inputs import INPUT_TOPICS
+from stream_calc.events.stamps import MILLISECOND_NS, SECOND_NS
 from stream_calc.families.registry import SHARDS
-from stream_calc.market.timeline import FOREVER_NS, NEVER_NS
 from stream_calc.streaming import metrics
 from stream_calc.streaming.connection import Connection
 from stream_calc.streaming.intake import Intake
 from stream_calc.streaming.options import WorkerOptions
+from stream_calc.streaming.ordering import Ordering
 from stream_calc.streaming.pacing import Pacer, Pulse
 from stream_calc.streaming.positions import SequencerPosition, add_sequencer_position, read_sequencer_position
 from stream_calc.streaming.reader import Reader
@@ -30,10 +30,7 @@ from stream_calc.streaming.writer import Writer
 
 log = logging.getLogger(__name__)
 
-_ENTRY_BYTES = 2**20
 _TRANSACTION_BYTES = 4 * 2**20
-# Events ahead of the clock are journalled up to this much at a time between clocks; the rest waits in the backlog.
-_AHEAD_BYTES = 32 * 2**20
 _LINGER_SECONDS = 0.2
 _TRICKLE_SECONDS = 0.02
 _TRICKLE_RECORDS = 200
@@ -99,18 +96,14 @@ class Sequencer:
     ) -> None:
         self.reader, self.writer, self.position, self.pulse, self.pacer = reader, writer, position, pulse, pacer
         self.intake = Intake(position, reader.connection.prefix)
+        self.ordering = Ordering(position, self.intake.backlog, reader.connection.prefix)
         self.on_wall_clock = options.clock == "wall"
         self.grace_ns = options.grace_ms * MILLISECOND_NS
-        self._ahead_bytes = self._lag = 0
+        self._lag = 0
         self._committed_at = self._listed_at = time.monotonic()
 
     async def run(self, wanted: WantedSettings) -> None:
-        digest = hashlib.sha256(msgspec.json.encode(wanted.settings, order="deterministic")).hexdigest()
-        if not self.position.entries or (wanted.explicit and digest != self.position.settings_digest):
-            self.position.settings_digest = digest
-            self.position.shard_of = {index: wanted.settings.shard_of(index) for index in wanted.settings.indices}
-            self._append(settings=wanted.settings)
-        await self._commit()
+        await self._journal(self.ordering.settings(wanted.settings, explicit=wanted.explicit))
         self.reader.positions = {}
         await self._list_partitions()
         log.info("sequencing from journal entry %d, on the %s clock", self.position.entries, self.position.mode)
@@ -118,7 +111,9 @@ class Sequencer:
         while True:
             barrier = barrier or await self._next_barrier()
             if barrier and all(self.reader.positions[partition] >= end for partition, end in barrier.ends.items()):
-                await self._pass(barrier)
+                await self._journal(self.ordering.through(barrier.clock, barrier.commands))
+                if self.on_wall_clock or not self._lag:
+                    self.pulse.recovered()
                 barrier = None
                 continue
             records = await self._read(0.1 if barrier else self._seconds_to_wait())
@@ -138,19 +133,12 @@ class Sequencer:
         return sum(len(fetched.records) for fetched in fetches)
 
     async def _between_clocks(self, records: int) -> None:
-        backlog = self.intake.backlog
+        backlog, pressing = self.intake.backlog, self.intake.pressing
         # On the wall clock, trades wait for the next tick: they can do nothing sooner, and conflate best that way.
-        worth_it = self.intake.pressing or not self.on_wall_clock or backlog.size_bytes > _TRANSACTION_BYTES
-        if backlog and worth_it and time.monotonic() > self._committed_at + _LINGER_SECONDS:
-            room = self._ahead_bytes < _AHEAD_BYTES
-            through_ns = FOREVER_NS if room else NEVER_NS
-            before_bytes = backlog.size_bytes
-            while backlog and backlog.first_ns <= through_ns and before_bytes - backlog.size_bytes < _AHEAD_BYTES:
-                await self._append_batch(through_ns, self.position.clock)
-            self._ahead_bytes += before_bytes - backlog.size_bytes
-            self.intake.pressing = False
-            if room or self.writer.pending_bytes or before_bytes != backlog.size_bytes:
-                await self._commit()
+        worth_it = pressing or not self.on_wall_clock or backlog.size_bytes > _TRANSACTION_BYTES
+        possible = backlog and (self.ordering.has_room_ahead or not self.ordering.can_commit)
+        if worth_it and possible and time.monotonic() > self._committed_at + _LINGER_SECONDS:
+            await self._journal(self.ordering.ahead())
         if time.monotonic() > self._listed_at + _NEW_PARTITIONS_SECONDS and self._seconds_to_wait() > 0.1:
             await self._list_partitions()
         if self.on_wall_clock and 0 < records < _TRICKLE_RECORDS and not self._lag:
@@ -184,49 +172,17 @@ class Sequencer:
         ends = await self.reader.offsets(self.reader.positions, "stable" if self.on_wall_clock else "end")
         return Barrier(clock, commands, ends)
 
-    async def _pass(self, barrier: Barrier) -> None:
-        backlog, position = self.intake.backlog, self.position
-        due_ns = NEVER_NS if barrier.clock is None else barrier.clock + MICROSECOND_NS - 1
-        if barrier.clock != position.clock:
-            self._ahead_bytes = 0
-        # A recalculation covers all that was published before it, due or not.
-        everything = barrier.commands or backlog.size_bytes <= _ENTRY_BYTES
-        through_ns = FOREVER_NS if everything else due_ns
-        await self._append_batch(through_ns, barrier.clock)
-        while backlog and backlog.first_ns <= through_ns:
-            await self._append_batch(through_ns, barrier.clock)
-        for command in position.commands[: barrier.commands]:
-            self._append(**{"ready" if isinstance(command, Ready) else "recalculate": command})
-        del position.commands[: barrier.commands]
-        self.intake.pressing &= bool(backlog)
+    async def _journal(self, entries: Iterable[Entry]) -> None:
+        for entry in entries:
+            first = others = ENTRY.encode(entry)
+            if entry.letters or entry.notices:
+                others = ENTRY.encode(msgspec.structs.replace(entry, letters=[], notices=[]))
+            for shard in range(SHARDS):
+                self.writer.add(JOURNAL, shard, b"%d" % entry.number, others if shard else first)
+            if self.writer.pending_bytes > _TRANSACTION_BYTES and self.ordering.can_commit:
+                await self._commit()
+        self.intake.pressing &= bool(self.intake.backlog)
         await self._commit()
-        if self.on_wall_clock or not self._lag:
-            self.pulse.recovered()
-
-    async def _append_batch(self, through_ns: int, target: int | None) -> None:
-        """One entry from the backlog, with a clock as near to `target` as what is left there allows."""
-        position, backlog = self.position, self.intake.backlog
-        content, offsets = backlog.take(through_ns, _ENTRY_BYTES)
-        for partition, offset in offsets.items():
-            topic = partition.topic.removeprefix(self.reader.connection.prefix)
-            position.offsets.setdefault(topic, {})[partition.partition] = offset
-        before = position.clock
-        if target is not None and backlog.first_ns != NEVER_NS:
-            safe = min(target, (backlog.first_ns // MICROSECOND_NS - 1) * MICROSECOND_NS)
-            position.clock = safe if before is None else max(before, safe)
-        if position.clock != before or len(content.prices) or not content.only_prices:
-            self._append(clock=position.clock, **msgspec.structs.asdict(content))
-        if self.writer.pending_bytes > _TRANSACTION_BYTES and backlog.first_ns != NEVER_NS:
-            await self._commit()
-
-    def _append(self, **content: Any) -> None:
-        entry = Entry(self.position.entries, **content)
-        first = others = ENTRY.encode(entry)
-        if entry.letters or entry.notices:
-            others = ENTRY.encode(msgspec.structs.replace(entry, letters=[], notices=[]))
-        for shard in range(SHARDS):
-            self.writer.add(JOURNAL, shard, b"%d" % entry.number, others if shard else first)
-        self.position.entries += 1
 
     async def _commit(self) -> None:
         metrics.JOURNAL_BYTES.inc(self.writer.pending_bytes)

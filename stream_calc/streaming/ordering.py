@@ -1,0 +1,86 @@
+"""From the backlog to numbered journal entries. This decides the order; it knows nothing of Kafka."""
+
+import hashlib
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+
+from stream_calc.catalogue.settings import Settings
+from stream_calc.engine.journal import Entry
+from stream_calc.events.inputs import Ready
+from stream_calc.events.stamps import MICROSECOND_NS
+from stream_calc.market.timeline import FOREVER_NS, NEVER_NS
+from stream_calc.streaming.backlog import Backlog
+from stream_calc.streaming.positions import SequencerPosition
+
+ENTRY_BYTES = 2**20
+# Between two clocks, this much that is ahead of the clock is journalled. The rest waits in the backlog.
+_AHEAD_BYTES = 32 * 2**20
+
+
+class Ordering:
+    """Keeps `position` in step with the entries that it has yielded."""
+
+    def __init__(
+        self, position: SequencerPosition, backlog: Backlog, prefix: str, entry_bytes: int = ENTRY_BYTES
+    ) -> None:
+        self.position, self.backlog, self._prefix, self._entry_bytes = position, backlog, prefix, entry_bytes
+        self._ahead_bytes = 0
+
+    @property
+    def can_commit(self) -> bool:
+        """Not while the position holds commands whose own records it has not yet passed."""
+        return self.backlog.first_ns != NEVER_NS
+
+    @property
+    def has_room_ahead(self) -> bool:
+        return self._ahead_bytes < _AHEAD_BYTES
+
+    def settings(self, settings: Settings, *, explicit: bool) -> Iterator[Entry]:
+        """An entry if the journal is new, or if these settings were given and differ from its last."""
+        digest = hashlib.sha256(msgspec.json.encode(settings, order="deterministic")).hexdigest()
+        if not self.position.entries or (explicit and digest != self.position.settings_digest):
+            self.position.settings_digest = digest
+            self.position.shard_of = {index: settings.shard_of(index) for index in settings.indices}
+            yield self._entry(settings=settings)
+
+    def through(self, clock: int | None, commands: int) -> Iterator[Entry]:
+        """Move time to `clock`, then pass on the first few commands. All published before them must have been read."""
+        position, backlog = self.position, self.backlog
+        if clock != position.clock:
+            self._ahead_bytes = 0
+        through_ns = NEVER_NS if clock is None else clock + MICROSECOND_NS - 1
+        # A recalculation covers all that was published before it, due or not.
+        if commands or backlog.size_bytes <= self._entry_bytes:
+            through_ns = FOREVER_NS
+        yield from self._batch(through_ns, clock)
+        while backlog and backlog.first_ns <= through_ns:
+            yield from self._batch(through_ns, clock)
+        for _ in range(commands):
+            command = position.commands.pop(0)
+            yield self._entry(ready=command) if isinstance(command, Ready) else self._entry(recalculate=command)
+
+    def ahead(self) -> Iterator[Entry]:
+        """What has been read, without moving time."""
+        backlog = self.backlog
+        while backlog and (self.has_room_ahead or not self.can_commit):
+            size_bytes = backlog.size_bytes
+            yield from self._batch(FOREVER_NS, self.position.clock)
+            self._ahead_bytes += size_bytes - backlog.size_bytes
+
+    def _batch(self, through_ns: int, target: int | None) -> Iterator[Entry]:
+        """The backlog's earliest part, with a clock as near to `target` as what is left there allows."""
+        position, before = self.position, self.position.clock
+        content, offsets = self.backlog.take(through_ns, self._entry_bytes)
+        for partition, offset in offsets.items():
+            position.offsets.setdefault(partition.topic.removeprefix(self._prefix), {})[partition.partition] = offset
+        if target is not None and self.can_commit:
+            safe = min(target, (self.backlog.first_ns // MICROSECOND_NS - 1) * MICROSECOND_NS)
+            position.clock = safe if before is None else max(before, safe)
+        if position.clock != before or len(content.prices) or not content.only_prices:
+            yield self._entry(clock=position.clock, **msgspec.structs.asdict(content))
+
+    def _entry(self, **content: Any) -> Entry:
+        self.position.entries += 1
+        return Entry(self.position.entries - 1, **content)
