@@ -36,6 +36,7 @@ class Timeline:
     def __init__(self, cutoff: time = time(18), timezone: str = "America/New_York") -> None:
         self.cutoff = cutoff
         self.zone = ZoneInfo(timezone)
+        self._moment_from_ts = lru_cache(maxsize=1_024)(self._work_out_moment)
 
     def cutoff_ns(self, day: date) -> int:
         return local_ns(day, self.cutoff, self.zone)
@@ -66,8 +67,11 @@ class Timeline:
         return np.repeat(distinct[inverse], np.diff(starts, append=len(stamps)))
 
     def moment_of(self, event: Event) -> int:
-        stamp = stamp_from_ts(event.ts)
-        if is_dated(stamp) and isinstance(event, CorporateAction | Membership):
+        return self._moment_from_ts(event.ts, isinstance(event, (CorporateAction, Membership)))
+
+    def _work_out_moment(self, ts: str | int, from_start: bool) -> int:
+        stamp = stamp_from_ts(ts)
+        if from_start and is_dated(stamp):
             return self.start_ns(date_from_stamp(stamp))
         return self.moment_from_stamp(stamp)
 
