@@ -124,9 +124,8 @@ def beside_bt(cache: Path, out: Path, python: str, stocks: int, days: int, runs:
     closes = closes_in(out)
     difference = max(abs(close["level"] / theirs[close["date"]] - 1) for close in closes)
     ratio = peer.seconds / ours.seconds
-    print(
-        f"  bt            {peer}\n  {ratio:.1f} times as fast; target {TARGET_TIMES_BT}: {verdict(ratio >= TARGET_TIMES_BT)}"
-    )
+    print(f"  bt            {peer}")
+    print(f"  {ratio:.1f} times as fast; target {TARGET_TIMES_BT}: {verdict(ratio >= TARGET_TIMES_BT)}")
     print(f"  the {len(closes):,} levels differ by at most {difference:.1e} of their size")
     assert difference < LEVEL_TOLERANCE, "the levels differ from bt's"
 

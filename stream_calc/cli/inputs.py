@@ -163,9 +163,10 @@ def _say_first(lines: list[str], total: int, noun: str) -> None:
 
 @contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """Reading makes millions of objects and no cycles."""
+    """Reading makes millions of objects and no cycles. What it keeps lasts as long as the command."""
     gc.disable()
     try:
         yield
     finally:
+        gc.freeze()
         gc.enable()

@@ -76,13 +76,13 @@ class TableReader:
         }
         return sorted(found | set(self.layout.series) if wanted(FIELDS["price"]["price"]) else found)
 
-    def _cells(self, wanted: Callable[[Field], bool]) -> Iterator[list[str]]:
+    def _cells(self, wanted: Callable[[Field], bool]) -> Iterator[Iterator[str]]:
         columns = self._columns_where(wanted)
         stated = (
             [self.layout.constants["ts"]] if wanted(FIELDS["price"]["ts"]) and "ts" in self.layout.constants else []
         )
         for block in self.table.blocks():
-            yield list(chain(stated, *(block.columns[at] for at in columns)))
+            yield chain(stated, *(block.columns[at] for at in columns))
 
     def _times(self, block: Block, at: int) -> Sequence[str]:
         if self.layout.time_column is None:
@@ -131,17 +131,17 @@ class TableReader:
     def _series_rows(self, block: Block, refusals: dict[int, list[Refusal]]) -> Rows:
         """One row for each cell that has a value."""
         (kind,), series = self.layout.columns, self.layout.series
-        values = list(chain.from_iterable(block.columns[at] for at in series))
+        values = list(chain.from_iterable(zip(*(block.columns[at] for at in series), strict=True)))
         bare = map(str.strip, values) if " " in block.text else values
-        gaps = np.fromiter(map(GAPS.__contains__, bare), bool, len(values)).reshape(len(series), len(block.lines))
+        gaps = np.fromiter(map(GAPS.__contains__, bare), bool, len(values)).reshape(len(block.lines), len(series))
         for at in block.short_rows:
             refusals[at].append(Refusal("invalid_field", "the row has fewer cells than the header"))
-            gaps[:, at] = True
-        blank = [at for at in np.flatnonzero(gaps.all(axis=0)).tolist() if not "".join(block.row(at)).strip()]
+            gaps[at] = True
+        blank = [at for at in np.flatnonzero(gaps.all(axis=1)).tolist() if not "".join(block.row(at)).strip()]
         for at in blank:
             refusals[at].append(Refusal("empty_record", "the row is blank"))
         self._gaps += int(gaps.sum()) - len({*blank, *block.short_rows}) * len(series)
-        numbers, positions = np.nonzero(~gaps)
+        positions, numbers = np.nonzero(~gaps)
         shared = self._fields(block, kind, range(len(block.lines)))
         cells: dict[str, Column] = {name: Repeated(column, positions) for name, column in shared.items()}
         cells[VALUE_FIELDS[kind]] = list(compress(values, (~gaps).ravel().tolist())) if gaps.any() else values

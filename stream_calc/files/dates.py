@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -103,7 +103,7 @@ def is_daily(cells: Iterable[str], *, with_offsets: bool) -> bool:
     return all(_is_midnight(time) and (with_offsets or not time["offset"]) for time in times)
 
 
-def date_order(blocks: Iterable[Sequence[str]]) -> DateOrder:
+def date_order(blocks: Iterable[Iterable[str]]) -> DateOrder:
     """The one order that fits the most dates. Dates with dots put the day first unless some cannot."""
     votes, doubtful = Counter[DateOrder](), dict[str, dict[DateOrder, date]]()
     for cells in blocks:

@@ -12,10 +12,10 @@ import msgspec
 from stream_calc.events.decoding import MAX_RECORD_BYTES, decode_lines, decode_records
 from stream_calc.events.text import EncodingError, decode_text
 from stream_calc.files.options import ReadOptions
+from stream_calc.files.price_lines import decode_price_lines
 from stream_calc.files.reading import WINDOWS_NOTE, Reading
 
-# Small enough for a chunk's objects to stay in the processor's cache.
-CHUNK_BYTES = 2**20
+CHUNK_BYTES = 2 * 2**20
 
 _COMMENTS = (b"//", b"#", b"```")
 _PREAMBLE = re.compile(rb"(?:\s*(?://|#|```)[^\r\n]*[\r\n])*\s*")
@@ -47,7 +47,7 @@ def read_json(head: bytes, rest: IO[bytes], options: ReadOptions, reading: Readi
     chunk, first_line = head, 1
     while chunk:
         chunk = _composed(chunk)
-        if whole := decode_lines(chunk):
+        if whole := decode_price_lines(chunk) or decode_lines(chunk):
             decoded, count = whole
             reading.add(decoded)
         else:

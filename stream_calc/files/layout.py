@@ -28,7 +28,8 @@ def layout_of(survey: Survey) -> Layout:
     """Raises StreamCalcError, naming the flag, for anything that neither the table nor the options say."""
     layout = Layout(survey.options.constants, survey.type_column(), survey.time_column())
     is_long = survey.has_subject_column()
-    if is_long and layout.constants.pop("id", None):
+    if is_long and "id" in layout.constants:
+        del layout.constants["id"]
         layout.notes.append("--id is not used, as a column names each row's subject")
     if layout.type_column is not None:
         for kind in FIELDS:

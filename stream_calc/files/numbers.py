@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from decimal import Decimal
 
 from stream_calc.errors import StreamCalcError
@@ -54,12 +54,12 @@ def number_from_text(text: str, mark: DecimalMark, percent_exponent: int | None 
     return float(Decimal(plain).scaleb(percent_exponent) if parts["percent"] and percent_exponent else plain)
 
 
-def decimal_mark(blocks: Iterable[Sequence[str]], delimiter: str) -> DecimalMark:
+def decimal_mark(blocks: Iterable[Iterable[str]], delimiter: str) -> DecimalMark:
     """The mark that most of the first telling numbers have. `1.234` is plain only between commas; `1,234` never is."""
     doubtful = None
     for cells in blocks:
         votes: dict[DecimalMark, int] = {"point": 0, "comma": 0}
-        for text in dict.fromkeys(cell for cell in cells if "." in cell or "," in cell):
+        for text in (cell for cell in cells if "." in cell or "," in cell):
             parts = _parts(text)
             fitting = [mark for mark, pattern in _DIGITS.items() if parts and pattern.fullmatch(parts["digits"])]
             if len(fitting) == 1:

@@ -19,6 +19,7 @@ RESULT_NAMES = frozenset(
 )
 
 _encode_lines = msgspec.json.Encoder().encode_lines
+_ASIDE_PREFIX = ".stream-calc-unfinished-"
 _RECORDS_PER_WRITE = 1_000
 
 
@@ -27,7 +28,7 @@ class ResultFolder:
 
     def __init__(self, folder: Path, *, csv: bool = False) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self.folder, self._aside = folder, Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder))
+        self.folder, self._aside = folder, Path(tempfile.mkdtemp(prefix=_ASIDE_PREFIX, dir=folder))
         self._open = ExitStack()
         self._files = {
             topic: self._open.enter_context((self._aside / f"{topic}.jsonl").open("wb")) for topic in OUTPUT_TYPES
@@ -48,6 +49,8 @@ class ResultFolder:
                     (self.folder / name).unlink(missing_ok=True)
                 for path in sorted(self._aside.iterdir()):
                     path.replace(self.folder / path.name)
+                for left_by_a_killed_run in self.folder.glob(f"{_ASIDE_PREFIX}*"):
+                    shutil.rmtree(left_by_a_killed_run, ignore_errors=True)
         finally:
             shutil.rmtree(self._aside, ignore_errors=True)
 

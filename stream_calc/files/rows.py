@@ -20,6 +20,9 @@ from stream_calc.files.dates import Dates
 
 _NO_STAMP = np.iinfo(np.int64).min
 _PRICE = FIELDS["price"]
+# Turns cells joined by NUL into JSON; a point, which groups thousands, spoils it.
+_FROM_DECIMAL_COMMAS = str.maketrans(",.\0", ".?,")
+_decode_numbers = msgspec.json.Decoder(list[float]).decode
 
 
 class Refusal(NamedTuple):
@@ -147,13 +150,14 @@ def _stamps(cells: Column, spelling: Spelling) -> NDArray[np.int64]:
 
 def _numbers(cells: Column, spelling: Spelling) -> NDArray[np.float64]:
     assert not isinstance(cells, Repeated)
-    joined = "\n".join(cells)
-    if "_" not in joined and (spelling.mark == "point" or "." not in joined):
-        plain = cells if spelling.mark == "point" else [cell.replace(",", ".") for cell in cells]
-        with suppress(ValueError):
-            return np.fromiter(map(float, plain), np.float64, len(cells))
+    plain = ",".join(cells) if spelling.mark == "point" else "\0".join(cells).translate(_FROM_DECIMAL_COMMAS)
+    with suppress(msgspec.MsgspecError):
+        if len(numbers := _decode_numbers(f"[{plain}]")) == len(cells):
+            return np.fromiter(numbers, np.float64, len(cells))
 
     def number(text: str) -> float:
+        if spelling.mark == "point" and text.isascii() and text.replace(".", "", 1).isdigit():
+            return float(text)
         value = _value(_PRICE["price"], text, spelling)
         return value if isinstance(value, float) else np.nan
 

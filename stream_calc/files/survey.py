@@ -63,7 +63,8 @@ class Survey:
             names += names_for("quote")
 
         def fits(cells: list[str]) -> bool:
-            decimals = any(is_number(cell) and re.search(r"[.,]\d*[1-9]", cell) for cell in cells)
+            decimals = any(re.search(r"[.,]\d*[1-9]", cell) for cell in cells)
+            decimals = decimals and all(is_number(cell) or cell in GAPS for cell in cells)
             return (any(cells) or not cells) and not decimals and not (self.options.id and _counts_rows(cells))
 
         return self._find(names, fits) is not None or bool(

@@ -104,7 +104,7 @@ class Table:
         return True
 
     def _parse(self, block: Block) -> None:
-        width, rows, lines = len(self.header), [], []
+        width, rows, lines = len(self.header), list[list[str]](), []
         for at, row in _records(block.text.split("\n"), self.delimiter):
             line = block.first_line + at
             if row is None:
@@ -159,19 +159,21 @@ def _find_header(top: list[str], delimiter: str) -> tuple[tuple[int, int], int, 
     best, best_at, data_rows = (0, 0), 0, 0
     for at, row in enumerate(rows):
         names = [cell for cell in row if cell]
-        if len(names) < 2 and not (len(row) == 2 and row[1]):
+        below = next((later for later in rows[at + 1 :] if any(later)), row)
+        if not names or (len(row) == 1 and key_of(row[0]) not in KNOWN_KEYS) or not any(row[1:] or row):
             continue
-        if any(map(is_date, names[:30])) or all(is_number(name) or name in GAPS for name in names):
+        # pandas leaves the date column without a name, and the other names may be numbers.
+        heads_dates = not row[0] and is_date(below[0])
+        if any(map(is_date, names[:30])) or (
+            not heads_dates and all(is_number(name) or name in GAPS for name in names)
+        ):
             data_rows += len(row) >= best[1] > 0
             if data_rows >= 2 and best[0] > 1:
                 break
             continue
-        keys = {key_of(name) for name in names}
-        score = (1 + len(keys & KNOWN_KEYS), len(names))
-        below = next((later for later in rows[at + 1 :] if any(later)), row)
         # A title that happens to hold a known word is narrower than the rows below it.
-        if len(row) < sum(map(bool, below)) - 1:
-            score = (1, len(names))
+        is_narrow = len(row) == 1 or len(row) < sum(map(bool, below)) - 1
+        score = (1 if is_narrow else 1 + len(KNOWN_KEYS.intersection(map(key_of, names))), len(names))
         if score > best and not (best[0] > 2 and best[1] >= len(names)):
             best, best_at, data_rows = score, at, 0
     return best, best_at, rows
