@@ -36,6 +36,8 @@ _COMMIT_SECONDS = 0.5
 # A position without outputs waits this long, which leaves the broker to the shards that have a tick to publish.
 _QUIET_SECONDS = 0.15
 _POLL_SECONDS = 1
+# Entries that never pause must not keep the state table and snapshots waiting.
+_SETTLE_SECONDS = 2
 _SNAPSHOT_AFTER_WORK_SECONDS = 2
 _MAILBOX_RECORDS = 64
 
@@ -112,7 +114,7 @@ class Calculator:
         self.partition = reader.partition(JOURNAL, self.shard)
         self._unsent: list[Output] = []
         self._moved = False
-        self._committed_at = time.monotonic()
+        self._committed_at = self._settled_at = time.monotonic()
         self._snapshot_entries, self._work_seconds, self._snapshot_seconds = follower.entries, 0.0, 0.0
         self._preparing: tuple[Request, asyncio.Task[None]] | None = None
 
@@ -135,6 +137,8 @@ class Calculator:
             if self._unsent:
                 await self._commit()
                 self._moved = True
+            if time.monotonic() - self._settled_at > _SETTLE_SECONDS:
+                await self._settle(caught_up=False)
             await self._prepare_any_request()
 
     async def stop_preparing(self) -> None:
@@ -214,6 +218,7 @@ class Calculator:
                 await self._commit()
                 self._snapshot_entries, self._work_seconds = self.follower.entries, 0
                 self._snapshot_seconds = time.monotonic() - started
+        self._settled_at = time.monotonic()
         self.pulse.beat(progressed=True, has_work=not caught_up)
 
     async def _prepare_any_request(self) -> None:
