@@ -1,5 +1,6 @@
 """Price events in columns: the form in which they travel from the decoder to the engine."""
 
+import struct
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import count
@@ -10,6 +11,13 @@ from numpy.typing import NDArray
 
 from stream_calc.events.inputs import Price
 from stream_calc.events.stamps import stamps_from_ts, ts_from_stamp
+
+
+def floats(values: list[float]) -> NDArray[np.float64]:
+    """Twice as fast as `np.array`."""
+    array = np.empty(len(values))
+    struct.pack_into(f"{len(values)}d", array.data, 0, *values)
+    return array
 
 
 class PriceColumns(Struct, frozen=True):
@@ -28,7 +36,7 @@ class PriceColumns(Struct, frozen=True):
         code_of: defaultdict[str, int] = defaultdict(count().__next__)
         codes = np.fromiter([code_of[event.id] for event in events], np.int32, len(events))
         stamps = stamps_from_ts([event.ts for event in events])
-        return cls(list(code_of), codes, stamps, np.fromiter([event.price for event in events], float, len(events)))
+        return cls(list(code_of), codes, stamps, floats([event.price for event in events]))
 
     @classmethod
     def join(cls, parts: Sequence["PriceColumns"]) -> "PriceColumns":

@@ -21,6 +21,9 @@ from stream_calc.files.survey import Survey
 from stream_calc.files.table import Block, Table
 
 _FOOTER = re.compile(r"\W*(sources?|notes?|copyright|disclaimer|downloaded|generated|exported)\b|\s*©", re.IGNORECASE)
+_COMPACT_TIME = re.compile(r"^\s*(\d\d)(\d\d)(\d\d)\s*$")
+# Not a spreadsheet's #N/A or ####.
+_COMMENT = re.compile(r"```|#(?![A-Z/0]+[!?]?$|#+$)")
 _TOTAL = re.compile(r"\s*(grand )?(totals?|sum|summe|gesamt|average):?\s*", re.IGNORECASE)
 
 
@@ -87,9 +90,8 @@ class TableReader:
     def _times(self, block: Block, at: int) -> Sequence[str]:
         if self.layout.time_column is None:
             return block.columns[at]
-        return [
-            f"{day} {time}" for day, time in zip(block.columns[at], block.columns[self.layout.time_column], strict=True)
-        ]
+        times = (_COMPACT_TIME.sub(r"\1:\2:\3", time) for time in block.columns[self.layout.time_column])
+        return [f"{day} {time}" for day, time in zip(block.columns[at], times, strict=True)]
 
     def _rows(self, block: Block, refusals: dict[int, list[Refusal]]) -> Iterator[Rows]:
         layout, everything = self.layout, range(len(block.lines))
@@ -155,7 +157,7 @@ class TableReader:
         if not filled:
             self._blank_lines.add(line)
             return
-        is_comment = cells[0].startswith("```") or re.match(r"#(?![A-Z/0]+[!?]?$|#+$)", cells[0])
+        is_comment = _COMMENT.match(cells[0]) and (cells[0].startswith("# ") or not any(map(is_date, cells[1:])))
         if is_comment or [key_of(cell) for cell in filled] == [key_of(name) for name in self.table.header if name]:
             return
         if line == self.table.header_line + 1 and not cells[0] and not re.search(r"\d", "".join(cells)):

@@ -12,7 +12,7 @@ VALUE_FIELDS = {"price": "price", "level": "level", "rate": "percent", "fx": "ra
 
 # Each list is in order of preference.
 CLOSES = """
-    close closeprice closingprice closelast last lastprice pxlast cleanprice nav navpershare schluss schlusskurs kurs
+    close closeprice closingprice closelast last lastprice pxlast cleanprice settle nav navpershare schluss schlusskurs kurs
     zuletzt cloture dernier cours cierre ultimo chiusura fechamento slotkoers zamkniecie
     """.split()  # noqa: SIM905
 ADJUSTED_CLOSES = ["adjclose", "adjustedclose"]
@@ -56,7 +56,7 @@ PAIR_NAMES = ["pair", "currencypair", "id", "ticker", "symbol"]
 COMPANIONS = frozenset(
     """
     open high low volume vol change openint otwarcie najwyzszy najnizszy wolumen eroffnung hoch tief volumen
-    exdividends stocksplits capitalgains
+    dividends exdividends stocksplits capitalgains
     """.split()  # noqa: SIM905
 )
 

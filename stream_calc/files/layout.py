@@ -84,9 +84,11 @@ def _lay_out_series(survey: Survey, layout: Layout, kind: str) -> None:
     others = [at for at, name in enumerate(header) if name and at not in (columns.get("ts"), layout.time_column)]
     numeric = [at for at in others if survey.holds_numbers(at)]
     is_named = "id" in layout.constants or {"base", "quote"} <= set(layout.constants)
+    is_quote_history = {"high", "low"} <= set(keys) or "close" in keys
+    mostly_known = 2 * sum(keys[at] in KNOWN_KEYS for at in numeric) > len(numeric)
     if survey.picked:
         chosen = survey.picked
-    elif value is not None and (is_named or 2 * sum(keys[at] in KNOWN_KEYS for at in numeric) > len(numeric)):
+    elif value is not None and (is_named or is_quote_history or mostly_known):
         chosen = [value]
     else:
         chosen = [at for at in numeric if not (is_named and keys[at] in COMPANIONS)]

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_calc.events.columns import PriceColumns
+from stream_calc.events.columns import PriceColumns, floats
 from stream_calc.events.decoding import MAX_RECORD_BYTES, Decoded, decode_lines
 from stream_calc.events.faults import InvalidEventError
 from stream_calc.events.inputs import Name, Positive
@@ -21,6 +21,7 @@ Words = NDArray[np.uint64]
 Offsets = NDArray[np.intp]
 
 _LONGEST_LINE = 256
+_HASH_BITS = 16
 _MEMBER = re.compile(rb' *"(type|ts|id|price)": *(?:"([^"\\,]*)"|([-+.\deE]+)) *')
 _decode_ids = msgspec.json.Decoder(list[Name]).decode
 _decode_prices = msgspec.json.Decoder(list[Positive]).decode
@@ -110,23 +111,38 @@ def _columns(
     data: NDArray[np.uint8], ts: tuple[Offsets, Offsets], id: tuple[Offsets, Offsets], price: tuple[Offsets, Offsets]
 ) -> PriceColumns:
     times = _padded(data, *ts, b'"', b',"')
-    changes = np.zeros(len(times), bool)
-    for column in times.T:
-        changes[1:] |= column[1:] != column[:-1]
-    changes[0] = True
-    stamps = stamps_from_ts(_texts(times[changes]))[np.cumsum(changes) - 1]
+    changes = np.flatnonzero(np.append(True, _differ(times[1:], times[:-1])))
+    stamps = np.repeat(stamps_from_ts(_texts(times[changes])), np.diff(changes, append=len(times)))
     names = _padded(data, *id, b'"', b',"')
-    hashes = np.zeros(len(names), np.uint64)
-    for column in names.T:
-        hashes = ((hashes >> np.uint64(29)) ^ hashes ^ column) * np.uint64(0x9E3779B97F4A7C15)
-    distinct, codes = np.unique(hashes, return_inverse=True)
-    examples = np.empty(len(distinct), np.intp)
-    examples[codes] = np.arange(len(codes))
-    distinct_names = names[examples]
+    examples, codes = _distinct(names)
     prices = _decode_prices(b"[" + _padded(data, *price, b"", b",").tobytes()[:-1] + b"]")
-    if len(prices) != len(codes) or not np.array_equal(distinct_names.take(codes, axis=0), names):
-        raise ValueError("a price holds a comma, or two ids share a hash")
-    return PriceColumns(_texts(distinct_names), codes.astype(np.int32), stamps, np.fromiter(prices, float, len(prices)))
+    if len(prices) != len(codes):
+        raise ValueError("a price holds a comma")
+    return PriceColumns(_texts(names[examples]), codes, stamps, floats(prices))
+
+
+def _distinct(rows: Words) -> tuple[Offsets, NDArray[np.int32]]:
+    """One example of each distinct row, and each row's number among these. Rows whose hashes collide go round again."""
+    example_of, left = np.empty(len(rows), np.intp), np.arange(len(rows))
+    hashes, waiting = np.zeros(len(rows), np.uint64), rows
+    table = np.empty(2**_HASH_BITS, np.int32)
+    while len(left):
+        for column in waiting.T:
+            hashes = ((hashes >> np.uint64(29)) ^ hashes ^ column) * np.uint64(0x9E3779B97F4A7C15)
+        places = (hashes >> np.uint64(64 - _HASH_BITS)).view(np.int64)
+        table[places] = left
+        example_of[left] = candidates = table.take(places)
+        collided = _differ(rows.take(candidates, axis=0), waiting)
+        left, hashes, waiting = left[collided], hashes[collided], waiting[collided]
+    is_example = example_of == np.arange(len(rows))
+    return np.flatnonzero(is_example), (np.cumsum(is_example, dtype=np.int32) - 1).take(example_of)
+
+
+def _differ(rows: Words, others: Words) -> NDArray[np.bool_]:
+    found: NDArray[np.bool_] = rows[:, 0] != others[:, 0]
+    for at in range(1, rows.shape[1]):
+        found |= rows[:, at] != others[:, at]
+    return found
 
 
 def _texts(rows: Words) -> list[str]:

@@ -7,6 +7,7 @@ import unicodedata
 import zipfile
 import zlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
@@ -76,6 +77,10 @@ def _read(file: IO[bytes], options: ReadOptions, reading: Reading) -> None:
 
 
 def _text(data: bytes, options: ReadOptions, reading: Reading) -> str:
+    if options.encoding and b"\0" not in data:
+        # One flag serves every file of a run, and some of them may be UTF-8.
+        with suppress(UnicodeDecodeError):
+            data = data.decode().encode("utf-8-sig")
     text = decode_text(data, options.encoding)
     if text.isascii():
         return text.rstrip("\x1a")

@@ -1,5 +1,6 @@
 """Rows of one event type, as text, to validated events."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -11,7 +12,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_calc.events.columns import PriceColumns
+from stream_calc.events.columns import PriceColumns, floats
 from stream_calc.events.decoding import Decoded, decode_records
 from stream_calc.events.faults import InvalidEventError, Reason
 from stream_calc.events.stamps import stamp_from_ts, stamps_from_ts
@@ -22,6 +23,7 @@ _NO_STAMP = np.iinfo(np.int64).min
 _PRICE = FIELDS["price"]
 # Turns cells joined by NUL into JSON; a point, which groups thousands, spoils it.
 _FROM_DECIMAL_COMMAS = str.maketrans(",.\0", ".?,")
+_USUAL_NUMBER = re.compile(r" *\$?((?:[1-9]\d{0,2}(?:,\d{3})+|\d+)(?:\.\d+)?) *", re.ASCII)
 _decode_numbers = msgspec.json.Decoder(list[float]).decode
 
 
@@ -153,11 +155,11 @@ def _numbers(cells: Column, spelling: Spelling) -> NDArray[np.float64]:
     plain = ",".join(cells) if spelling.mark == "point" else "\0".join(cells).translate(_FROM_DECIMAL_COMMAS)
     with suppress(msgspec.MsgspecError):
         if len(numbers := _decode_numbers(f"[{plain}]")) == len(cells):
-            return np.fromiter(numbers, np.float64, len(cells))
+            return floats(numbers)
 
     def number(text: str) -> float:
-        if spelling.mark == "point" and text.isascii() and text.replace(".", "", 1).isdigit():
-            return float(text)
+        if spelling.mark == "point" and (usual := _USUAL_NUMBER.fullmatch(text)):
+            return float(usual[1].replace(",", ""))
         value = _value(_PRICE["price"], text, spelling)
         return value if isinstance(value, float) else np.nan
 

@@ -45,6 +45,8 @@ class Survey:
         if "type" in self.mapped:
             return self.mapped["type"]
         at = self._find(names_for("type"), lambda cells: not cells or any(map(type_from_text, cells)))
+        if at is None and "ts" in self.keys and not (self.options.types or self._has("ex_date")):
+            return self._find(["type"])
         if at is not None and (price := self._price_column()) is not None:
             rows = zip(self._cells(at), self._cells(price), strict=True)
             priced = {type_from_text(kind) for kind, cell in rows if cell not in GAPS} - {None}
@@ -54,7 +56,7 @@ class Survey:
 
     def time_column(self) -> int | None:
         """Times of day, without a date."""
-        return self._find(["time"], lambda cells: any(re.match(r"\d\d?:\d\d", cell) for cell in cells))
+        return self._find(["time"], lambda cells: any(re.match(r"\d\d?:\d\d|\d{6}$", cell) for cell in cells))
 
     def has_subject_column(self) -> bool:
         """Whether a column says what each row is about. One of decimals is a wide table's ticker, such as CODE."""

@@ -80,6 +80,7 @@ def test_layouts(read, content, options, rows):
     ("content", "options", "advice"),
     [
         (YAHOO, {}, "add --id"),
+        (f"Date,Close,A,B,C\n{DAY},1,2,3,4\n", {}, "add --id"),
         (YAHOO, {"id": "X", "column": "Clse"}, "did you mean `Close`"),
         (f"Date,A,B\n{DAY},1,2\n", {}, "add --type"),
         (f"Date,A,B\n{DAY},1,2\n", {"type": "price", "id": "X"}, "--column"),
@@ -128,8 +129,8 @@ def test_events_of_every_type_in_one_table_read_as_their_json(read, family):
 
 
 CELLS = st.sampled_from([
-    DAY, "03/04/2024", "45000.5", "2024-03-01 25:00", "1,5", "1.5", "1e400", "", " ", "A", "USD", '"', '"a\nb"', "#", "\0",
-    "price", "bond", "fx", "[1]", "Total", "9" * 30, "²", "{", "1 May 0000",
+    DAY, "03/04/2024", "45000.5", "2024-03-01 25:00", "1,5", "1.5", "1e400", "", " ", "A", "USD", '"', '"a\nb"', "#",
+    "\0", "price", "bond", "fx", "[1]", "Total", "9" * 30, "²", "{", "1 May 0000",
 ])  # fmt: skip
 NAMES = st.sampled_from(
     ["date", "time", "id", "price", "type", "pair", "rate", "USD", "A", "", "maturity", "redemptions"]

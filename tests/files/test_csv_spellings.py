@@ -88,8 +88,13 @@ def test_instant_spellings(read, text):
     assert found.clean == [("price", "2024-03-15T14:30:00Z", "A", 1)]
 
 
-def test_date_and_time_in_two_columns_make_an_instant(read):
-    found = read("Date,Time,Close\n2024-07-01,09:30:00,5\n", id="A", timezone="Europe/London")
+def test_code_page_flag_spares_a_file_in_utf8(read):
+    assert read(CLEAN, encoding="cp1251").clean == ROWS
+
+
+@pytest.mark.parametrize("time", ["09:30:00", "093000"])
+def test_date_and_time_in_two_columns_make_an_instant(read, time):
+    found = read(f"Date,Time,Close\n2024-07-01,{time},5\n", id="A", timezone="Europe/London")
     assert found.clean == [("price", "2024-07-01T08:30:00Z", "A", 5)]
 
 

@@ -34,7 +34,7 @@ def test_series_has_every_date_and_value(read, name, kind, date_format, column):
     expected = [
         (
             kind,
-            f"{datetime.strptime(row[0], date_format):%Y-%m-%d}",
+            f"{datetime.strptime(row[0], date_format):%Y-%m-%d}",  # noqa: DTZ007
             "X",
             float(row[column].strip("$").replace(",", "")),
         )

@@ -90,6 +90,13 @@ def test_prices_in_columns_equal_prices_line_by_line(chunk):
     assert (contents(decoded), count) == (contents(decode_records(chunk.splitlines())), chunk.count(b"\n"))
 
 
+def test_ids_whose_hashes_collide_stay_apart():
+    ids = [f"security {number % 3_000}" for number in range(6_000)]
+    chunk = "".join(json.dumps(EVENTS[0] | {"id": id}) + "\n" for id in ids).encode()
+    prices = decode_price_lines(chunk)[0].prices
+    assert ([price.id for price in prices.events()], len(prices.ids)) == (ids, 3_000)
+
+
 def test_no_damage_gets_past_the_columns():
     chunk = b"".join(b'{"type":"price","ts":"2024-03-01","id":"AB%d","price":10.5}\n' % number for number in range(5))
     accepted = 0
