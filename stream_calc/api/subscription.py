@@ -126,8 +126,9 @@ def subscribe(
 
     The iteration goes on for ever, or until the topic has been quiet for `idle_seconds`.
     """
+    _check_names(topic, indices)
     connection = layered(Connection, "kafka", document_from(settings), broker=broker, prefix=prefix)
-    subscription = Subscription(_batches(connection, _checked_topic(topic, indices), indices, from_start, idle_seconds))
+    subscription = Subscription(_batches(connection, topic, indices, from_start, idle_seconds))
     subscription._take_batch()
     return subscription
 
@@ -155,7 +156,7 @@ async def subscribe_async(
     )
 
 
-def _checked_topic(topic: str, indices: tuple[str, ...]) -> str:
+def _check_names(topic: str, indices: tuple[str, ...]) -> None:
     if topic not in OUTPUT_TYPES:
         raise StreamCalcError(f"unknown topic `{topic}`; {suggestion(topic, OUTPUT_TYPES)}")
     for index in indices:
@@ -163,7 +164,6 @@ def _checked_topic(topic: str, indices: tuple[str, ...]) -> str:
             raise StreamCalcError(f"expected an index id, got {type(index).__name__}; give each as its own argument")
         if index in OUTPUT_TYPES:
             raise StreamCalcError(f'`{index}` is a topic, not an index; write topic="{index}"')
-    return topic
 
 
 async def _batches(

@@ -10,7 +10,13 @@ from typing import Annotated, Any, Literal, NoReturn
 
 from aiokafka.client import AIOKafkaClient
 from aiokafka.conn import collect_hosts, create_conn
-from aiokafka.errors import IllegalSaslStateError, KafkaError, SaslAuthenticationFailed, UnsupportedSaslMechanismError
+from aiokafka.errors import (
+    ClusterAuthorizationFailedError,
+    IllegalSaslStateError,
+    KafkaError,
+    SaslAuthenticationFailed,
+    UnsupportedSaslMechanismError,
+)
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
@@ -215,6 +221,8 @@ def is_denial(error: BaseException) -> bool:
 
 
 def describe(error: BaseException) -> str:
+    if isinstance(error, ClusterAuthorizationFailedError):  # How Kafka refuses to start a producer.
+        return "its ACLs deny this user the right to write to any topic"
     if is_denial(error):
         subject = type(error).__name__.partition("Authorization")[0].replace("alId", "al id").lower()
         return f"its ACLs deny this user access to the {subject} {' '.join(map(str, error.args))}".rstrip()

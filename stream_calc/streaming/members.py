@@ -1,9 +1,22 @@
 """Which workers are running, and which shards each holds."""
 
 from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
+from aiokafka.errors import KafkaError
 
-from stream_calc.streaming.connection import Connection
+from stream_calc.streaming.connection import AccessError, Connection, is_denial
 from stream_calc.streaming.topics import GROUP, JOURNAL, admin_client
+
+
+async def check_right_to_work(connection: Connection) -> None:
+    """Raise if ACLs keep this user from the group or from transactions, which a worker would retry for ever."""
+    async with admin_client(connection) as admin:
+        for code, (kind, name) in enumerate([("group", GROUP), ("transactional id", "sequencer")]):
+            try:
+                await admin.find_coordinator(connection.prefix + name, code)
+            except KafkaError as error:
+                if is_denial(error):
+                    problem = f"its ACLs deny this user access to the {kind} {connection.prefix}{name}"
+                    raise AccessError(f"Kafka at {connection.broker}: {problem}") from None
 
 
 async def workers(connection: Connection) -> dict[str, list[int]]:

@@ -15,6 +15,7 @@ from stream_calc.streaming.connection import KAFKA_FAILURES, BrokerError, Connec
 from stream_calc.streaming.members import check_right_to_work
 from stream_calc.streaming.options import WorkerOptions
 from stream_calc.streaming.pacing import Pacer, Pulse
+from stream_calc.streaming.positions import read_sequencer_position
 from stream_calc.streaming.reader import Reader
 from stream_calc.streaming.sequencer import WantedSettings, run_sequencer, starting_position
 from stream_calc.streaming.state import StateKeeper, Table
@@ -71,7 +72,7 @@ class Worker:
         for warning in await check_topics(self.connection):
             log.warning("%s", warning)
         async with Reader.open(self.connection) as reader:
-            await starting_position(reader, self.options, self.wanted)
+            starting_position(await read_sequencer_position(reader), self.options, self.wanted)
         try:
             async with self._group:
                 self._group.create_task(self._keep_running("membership", self._be_a_member, None))
