@@ -12,8 +12,8 @@ VALUE_FIELDS = {"price": "price", "level": "level", "rate": "percent", "fx": "ra
 
 # Each list is in order of preference.
 CLOSES = """
-    close closeprice closingprice closelast last lastprice pxlast cleanprice settle nav navpershare schluss schlusskurs kurs
-    zuletzt cloture dernier cours cierre ultimo chiusura fechamento slotkoers zamkniecie
+    close closeprice closingprice closelast last lastprice pxlast cleanprice settle nav navpershare schluss schlusskurs
+    kurs zuletzt cloture dernier cours cierre ultimo chiusura fechamento slotkoers zamkniecie
     """.split()  # noqa: SIM905
 ADJUSTED_CLOSES = ["adjclose", "adjustedclose"]
 _VALUES = ["price", *CLOSES, *ADJUSTED_CLOSES, "value", "obsvalue"]

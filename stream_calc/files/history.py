@@ -15,6 +15,8 @@ from stream_calc.market.timeline import Timeline
 
 _ROWS_PER_STEP = 50_000
 _DAYS_PER_STEP = 31
+# Bounds the temporary arrays for prices that are not in time order.
+_ROWS_PER_CONVERSION = 500_000
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,14 @@ class History:
         )
         self._events = [event for _, event in timed]
         self._event_moments_ns = np.array([moment_ns for moment_ns, _ in timed], np.int64)
-        moments_ns = timeline.moments_from_stamps(prices.stamps)
+        moments_ns = np.empty_like(prices.stamps)
+        for start in range(0, len(prices), _ROWS_PER_CONVERSION):
+            rows = slice(start, start + _ROWS_PER_CONVERSION)
+            moments_ns[rows] = timeline.moments_from_stamps(prices.stamps[rows])
         if (moments_ns[1:] < moments_ns[:-1]).any():
             order = np.argsort(moments_ns, kind="stable")
-            prices, moments_ns = prices.take(order), moments_ns[order]
+            moments_ns = moments_ns[order]
+            prices = prices.take(order)
         self._prices, self._price_moments_ns = prices, moments_ns
         ends_ns = np.concatenate([moments_ns[:1], moments_ns[-1:], self._event_moments_ns])
         self.first_day = timeline.day_of(int(ends_ns.min())) if len(self) else None

@@ -112,7 +112,8 @@ def _columns(
 ) -> PriceColumns:
     times = _padded(data, *ts, b'"', b',"')
     changes = np.flatnonzero(np.append(True, _differ(times[1:], times[:-1])))
-    stamps = np.repeat(stamps_from_ts(_texts(times[changes])), np.diff(changes, append=len(times)))
+    examples, codes = _distinct(times.take(changes, axis=0))
+    stamps = np.repeat(stamps_from_ts(_texts(times[changes[examples]]))[codes], np.diff(changes, append=len(times)))
     names = _padded(data, *id, b'"', b',"')
     examples, codes = _distinct(names)
     prices = _decode_prices(b"[" + _padded(data, *price, b"", b",").tobytes()[:-1] + b"]")
