@@ -10,13 +10,16 @@ import time
 from contextlib import aclosing
 
 import msgspec
+from aiokafka.admin import RecordsToDelete
 
 from stream_calc.events.decoding import decode_records
 from stream_calc.events.outputs import OUTPUT_TYPES
 from stream_calc.streaming.clients import Publisher, read_topic, wait_until_settled
 from stream_calc.streaming.connection import Connection
 from stream_calc.streaming.members import workers
-from stream_calc.streaming.topics import create_topics
+from stream_calc.streaming.positions import read_shard_positions
+from stream_calc.streaming.reader import Reader
+from stream_calc.streaming.topics import admin_client, create_topics
 from stream_calc.streaming.writer import Writer
 
 COMMAND = [sys.executable, "-m", "stream_calc"]
@@ -80,6 +83,29 @@ class Service:
     def shards_of(self, worker):
         held = asyncio.run(workers(self.connection))
         return next((shards for name, shards in held.items() if name.endswith(f"-{worker.pid}")), [])
+
+    def read(self, question):
+        """The answer of an async function that takes a Reader."""
+
+        async def ask():
+            async with Reader.open(self.connection) as reader:
+                return await question(reader)
+
+        return asyncio.run(ask())
+
+    def shard_entries(self):
+        return [position.entries for position in self.read(read_shard_positions)]
+
+    def expire(self, *topics):
+        """Delete these topics' records, as their retention would."""
+
+        async def delete(reader):
+            partitions = await reader.partitions([self.connection.prefix + topic for topic in topics])
+            ends = await reader.offsets(partitions, "end")
+            async with admin_client(self.connection) as admin:
+                await admin.delete_records({partition: RecordsToDelete(end) for partition, end in ends.items()})
+
+        self.read(delete)
 
     def publish(self, *events):
         """Valid events, as dicts or typed records, in order."""

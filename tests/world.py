@@ -203,7 +203,7 @@ class Simulation:
     def _fetch(self):
         partition = self._pick(*self.unread)
         waiting, values = self.unread[partition], []
-        for _ in range(self._pick(10**6, 1, 5, 40)):
+        for _ in range(self._pick(len(waiting), 1, 5, 40)):
             if waiting:
                 count = self._pick(1, 1, 7)
                 values.append(msgspec.json.encode(waiting[:count] if count > 1 else waiting[0]))

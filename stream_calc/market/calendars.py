@@ -4,13 +4,15 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date, time, timedelta
 from functools import cache, partial
+from typing import Annotated, Literal, get_args
 from zoneinfo import ZoneInfo
 
-from msgspec import Struct, field
+from msgspec import Meta, Struct, field
 
 from stream_calc.market.timeline import ONE_DAY, local_ns
 
-MONDAY, FRIDAY, SATURDAY = 0, 4, 5
+MONDAY, FRIDAY, SATURDAY, SUNDAY = 0, 4, 5, 6
+DayName = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 
 def nth_weekday(year: int, month: int, weekday: int, n: int) -> date:
@@ -37,6 +39,7 @@ class CalendarSettings(Struct, frozen=True, forbid_unknown_fields=True):
     timezone: str | None = None
     open: time | None = None
     close: time | None = None
+    weekend: Annotated[tuple[DayName, ...], Meta(max_length=3)] | None = None
 
 
 class Calendar:
@@ -47,13 +50,14 @@ class Calendar:
         holidays_in: Callable[[int], Iterable[date]],
         hours: Hours | None = None,
         early_closes_in: Callable[[int], Mapping[date, time]] = lambda _: {},
+        weekend: tuple[int, ...] = (SATURDAY, SUNDAY),
     ) -> None:
         self.holidays_in: Callable[[int], frozenset[date]] = cache(lambda year: frozenset(holidays_in(year)))
         self.early_closes_in = cache(early_closes_in)
-        self.hours = hours
+        self.hours, self.weekend = hours, weekend
 
     def is_open(self, day: date) -> bool:
-        return day.weekday() < SATURDAY and day not in self.holidays_in(day.year)
+        return day.weekday() not in self.weekend and day not in self.holidays_in(day.year)
 
     def shift(self, day: date, count: int) -> date:
         """The open day `count` open days after `day` (before it if negative); `day` itself for 0."""
@@ -81,6 +85,7 @@ class Calendar:
             lambda year: (*self.holidays_in(year), *changes.closed),
             Hours(timezone, open, close) if timezone and open and close else None,
             lambda year: {**self.early_closes_in(year), **changes.early_close},
+            self.weekend if changes.weekend is None else tuple(map(get_args(DayName).index, changes.weekend)),
         )
 
 

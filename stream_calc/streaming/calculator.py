@@ -87,7 +87,7 @@ async def run_calculator(
 ) -> None:
     """Run until cancelled, or until Kafka fails or another calculator fences this one."""
     async with Writer.open(connection, f"calculator-{shard}") as writer, Reader.open(connection) as reader:
-        position = await read_shard_position(reader, shard)
+        position = await read_shard_position(reader, shard, final=True)
         follower = await restored_follower(reader, shard, position.snapshot, pacer)
         log.info("shard %d resumes at entry %d, replaying from %d", shard, position.entries, follower.entries)
         calculator = Calculator(reader, writer, follower, position, options, list(observers), pulse)

@@ -62,17 +62,18 @@ _SHARD = Format("calculator position", b"SCCP", 1, ShardPosition)
 _KEY = b"position"
 
 
-async def _read(reader: Reader, partition: int, format: Format[T]) -> T | None:
-    record = await reader.last_record(reader.partition(POSITIONS, partition))
+async def _read(reader: Reader, partition: int, format: Format[T], final: bool) -> T | None:
+    """Whoever takes a task over fences its last writer first, and then reads the `final` position."""
+    record = await reader.last_record(reader.partition(POSITIONS, partition), final=final)
     return format.decode(record.value) if record else None
 
 
-async def read_sequencer_position(reader: Reader) -> SequencerPosition | None:
-    return await _read(reader, SEQUENCER_PARTITION, _SEQUENCER)
+async def read_sequencer_position(reader: Reader, *, final: bool = False) -> SequencerPosition | None:
+    return await _read(reader, SEQUENCER_PARTITION, _SEQUENCER, final)
 
 
-async def read_shard_position(reader: Reader, shard: int) -> ShardPosition:
-    return await _read(reader, shard, _SHARD) or ShardPosition()
+async def read_shard_position(reader: Reader, shard: int, *, final: bool = False) -> ShardPosition:
+    return await _read(reader, shard, _SHARD, final) or ShardPosition()
 
 
 async def read_shard_positions(reader: Reader) -> list[ShardPosition]:

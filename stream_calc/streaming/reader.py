@@ -82,6 +82,11 @@ class Reader:
     def broker_count(self) -> int:
         return len(self._client.cluster.brokers())
 
+    @property
+    def lag(self) -> int:
+        """Offsets still to read, as of the last fetches."""
+        return sum(max(self.ends.get(partition, 0) - offset, 0) for partition, offset in self.positions.items())
+
     def partition(self, topic: str, number: int) -> TopicPartition:
         return TopicPartition(self.connection.prefix + topic, number)
 
@@ -153,9 +158,10 @@ class Reader:
                     if record.offset < end:
                         yield record
 
-    async def last_record(self, partition: TopicPartition) -> Record | None:
-        """The last committed record. Call it after fencing the partition's writer to be sure that none will follow."""
-        first, end = [(await self.offsets([partition], which))[partition] for which in ("start", "stable")]
+    async def last_record(self, partition: TopicPartition, *, final: bool = False) -> Record | None:
+        """The last committed record. With `final` it waits for the outcome of any transaction that is still open."""
+        first = (await self.offsets([partition], "start"))[partition]
+        end = (await self.offsets([partition], "end" if final else "stable"))[partition]
         span = 8
         while end > first:
             start = max(first, end - span)

@@ -58,7 +58,9 @@ async def run_sequencer(
 ) -> None:
     """Run until cancelled, or until Kafka fails or another sequencer fences this one."""
     async with Writer.open(connection, "sequencer") as writer, Reader.open(connection) as reader:
-        position = await starting_position(reader, options, wanted)
+        position = starting_position(await read_sequencer_position(reader, final=True), options, wanted)
+        if not position.entries and await reader.last_record(reader.partition(JOURNAL, 0), final=True):
+            raise StreamCalcError("the journal has records but its positions topic is empty; restore that topic")
         sequencer = Sequencer(reader, writer, position, options, pulse, pacer)
         try:
             await sequencer.run(wanted)
@@ -66,11 +68,12 @@ async def run_sequencer(
             sequencer.intake.backlog.close()
 
 
-async def starting_position(reader: Reader, options: WorkerOptions, wanted: WantedSettings) -> SequencerPosition:
-    settings, position = wanted.settings, await read_sequencer_position(reader)
+def starting_position(
+    position: SequencerPosition | None, options: WorkerOptions, wanted: WantedSettings
+) -> SequencerPosition:
+    """The stored position under this worker's options. Raises if the journal cannot take its settings."""
+    settings = wanted.settings
     if position is None:
-        if await reader.last_record(reader.partition(JOURNAL, 0)) and not await read_sequencer_position(reader):
-            raise StreamCalcError("the journal has records but its positions topic is empty; restore that topic")
         return SequencerPosition(options.clock, settings.cutoff, settings.timezone, settings.grid_ns())
     if wanted.explicit:
         if (position.cutoff, position.timezone) != (settings.cutoff, settings.timezone):
@@ -104,7 +107,7 @@ class Sequencer:
 
     async def run(self, wanted: WantedSettings) -> None:
         await self._journal(self.ordering.settings(wanted.settings, explicit=wanted.explicit))
-        self.reader.positions = {}
+        self.reader.positions, self.reader.ends = {}, {}
         await self._list_partitions()
         log.info("sequencing from journal entry %d, on the %s clock", self.position.entries, self.position.mode)
         barrier = None
@@ -124,7 +127,7 @@ class Sequencer:
         fetches = await self.reader.fetch(timeout_seconds, ahead=True)
         for fetched in fetches:
             self.intake.add(fetched)
-        lag = sum(max(end - self.reader.positions[partition], 0) for partition, end in self.reader.ends.items())
+        lag = self.reader.lag
         metrics.INPUT_LAG.set(lag)
         self._lag = lag
         self.pulse.beat(progressed=bool(fetches), has_work=lag > 0 or self._clock_is_due())

@@ -49,12 +49,14 @@ class Writer:
         finally:
             await _stop(producer)
 
-    def add(self, topic: str, partition: int, key: bytes | None, value: bytes, headers: Headers = _NO_HEADERS) -> None:
+    def add(
+        self, topic: str, partition: int, key: bytes | None, value: bytes | None, headers: Headers = _NO_HEADERS
+    ) -> None:
         batches = self._batches.setdefault((topic, partition), [])
         if not batches or batches[-1].append(timestamp=None, key=key, value=value, headers=headers) is None:
             batches.append(self._producer.create_batch())
             batches[-1].append(timestamp=None, key=key, value=value, headers=headers)
-        self.pending_bytes += len(value)
+        self.pending_bytes += len(value or b"")
 
     async def send(self) -> dict[tuple[str, int], int]:
         """Returns the offset of the first record sent to each topic and partition."""

@@ -1,0 +1,61 @@
+"""A snapshot only saves time: whatever happens to it, the outputs are the same."""
+
+import asyncio
+import re
+
+from msgspec.structs import replace
+
+from stream_calc.streaming.positions import add_shard_position, read_shard_position
+from stream_calc.streaming.storage import store_snapshot
+from stream_calc.streaming.topics import admin_client
+from stream_calc.streaming.writer import Writer
+from tests.streaming.scenario import assert_undisturbed, daily_events
+from tests.world import SETTINGS
+
+EVERY_ENTRY = SETTINGS + "\n[worker]\nsnapshot_entries = 1\n"
+
+
+def test_a_current_stale_corrupt_or_missing_snapshot_changes_no_output(service):
+    days = iter(daily_events(10))
+    fed = []
+
+    def run(toml):
+        """Returns the entries that the first shard resumed at and replayed from, and the log."""
+        worker = service.start_worker(toml)
+        for _ in range(2):
+            fed.extend(events := next(days))
+            service.publish(*events)
+            service.settle()
+        service.stop_worker(worker)
+        log = worker.log.read_text()
+        return *map(int, re.search(r"shard 0 resumes at entry (\d+), replaying from (\d+)", log).groups()), log
+
+    async def corrupt(reader):
+        async with Writer.open(service.connection) as writer:
+            position = await read_shard_position(reader, 0)
+            place = position.snapshot
+            records = reader.read(reader.partition("journal.snapshots", 0), place.first_offset, place.first_offset + 1)
+            (whole,) = [record.value async for record in records]
+            damaged = await store_snapshot(writer, 0, whole[:50] + b"!!" + whole[52:], place.journal_offset)
+            add_shard_position(writer, 0, replace(position, snapshot=damaged))
+            await writer.send()
+
+    async def delete_topic(reader):
+        async with admin_client(service.connection) as admin:
+            await admin.delete_topics([name := service.connection.prefix + "journal.snapshots"])
+        while name in await reader.partition_counts():
+            await asyncio.sleep(0.1)
+
+    run(EVERY_ENTRY)
+    _, replayed_from, _ = run(SETTINGS)
+    assert replayed_from > 0
+    resumed_at, replayed_from, _ = run(SETTINGS)
+    assert 0 < replayed_from < resumed_at
+    service.read(corrupt)
+    _, replayed_from, log = run(EVERY_ENTRY)
+    assert (replayed_from, "checksum is wrong" in log) == (0, True)
+    service.read(delete_topic)
+    _, replayed_from, log = run(SETTINGS)
+    assert (replayed_from, "it is missing" in log) == (0, True)
+    service.start_worker()
+    assert_undisturbed(service, fed)
