@@ -6,7 +6,7 @@ Needs `stream-calc broker`, and then `stream-calc worker --clock event`, with no
 import stream_calc
 
 INDEX = "russell-1000-2000-150-50-pr"
-events = [
+events: list[dict[str, object]] = [
     {"type": "level", "ts": "2024-03-04", "id": "russell-1000-pr", "level": 1000},
     {"type": "level", "ts": "2024-03-04", "id": "russell-2000-pr", "level": 2000},
     {"type": "level", "ts": "2024-03-05", "id": "russell-1000-pr", "level": 1020},

@@ -68,6 +68,7 @@ class Subscription:
         self._stop = weakref.finalize(self, self._pump.stop)
         self._records: deque[Record] = deque()
         self._next = self._pump.request()
+        self._take_batch()
 
     def __iter__(self) -> Self:
         return self
@@ -128,9 +129,7 @@ def subscribe(
     """
     _check_names(topic, indices)
     connection = layered(Connection, "kafka", document_from(settings), broker=broker, prefix=prefix)
-    subscription = Subscription(_batches(connection, topic, indices, from_start, idle_seconds))
-    subscription._take_batch()
-    return subscription
+    return Subscription(_batches(connection, topic, indices, from_start, idle_seconds))
 
 
 async def subscribe_async(

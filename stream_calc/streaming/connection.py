@@ -4,7 +4,7 @@ import asyncio
 import logging
 import ssl
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, NoReturn
 
@@ -41,6 +41,14 @@ class BrokerError(StreamCalcError):
 
 class AccessError(BrokerError):
     """Kafka's ACLs do not let this user do it."""
+
+
+class _QuickToClose(ssl.SSLObject):
+    """Says goodbye without waiting for an answer, for which asyncio would give a busy broker 30 seconds."""
+
+    def unwrap(self) -> None:
+        with suppress(ssl.SSLWantReadError):
+            super().unwrap()
 
 
 class Connection(Struct, frozen=True, forbid_unknown_fields=True):
@@ -200,6 +208,7 @@ class Connection(Struct, frozen=True, forbid_unknown_fields=True):
             files = ", ".join(filter(None, (self.tls_ca_file, self.tls_cert_file, self.tls_key_file)))
             problem = "expected PEM certificates and their key" if isinstance(error, ssl.SSLError) else error.strerror
             raise StreamCalcError(f"cannot load the TLS files ({files}): {problem}") from None
+        context.sslobject_class = _QuickToClose
         return context
 
     def _refuse_encrypted_key(self) -> NoReturn:

@@ -1,10 +1,12 @@
 import os
 import socket
+from contextlib import ExitStack
 
 import pytest
 from rich.pretty import pretty_repr
 
 from stream_calc.catalogue.document import Document
+from stream_calc.demo.broker import Broker, reserve_port
 from stream_calc.errors import StreamCalcError
 from stream_calc.streaming import connection as connection_module
 from stream_calc.streaming.connection import BrokerError, Connection
@@ -138,3 +140,18 @@ async def test_a_silent_address_in_the_list_stops_no_client(broker, prefix, port
     async with Writer.open(connection) as writer:
         writer.add("control", 0, None, b"[]")
         assert await writer.send() == {("control", 0): 0}
+
+
+@pytest.mark.slow
+async def test_a_broker_that_advertises_an_unreachable_address_is_blamed(kafka_installed, port):
+    with ExitStack() as stack:
+        inner, outer, controller = (f"127.0.0.1:{reserve_port(0, stack)}" for _ in range(3))
+        properties = {
+            "listeners": f"PLAINTEXT://{inner},OUTER://{outer},CONTROLLER://{controller}",
+            "advertised.listeners": f"PLAINTEXT://{inner},OUTER://{address(port)}",
+            "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,OUTER:PLAINTEXT,CONTROLLER:PLAINTEXT",
+            "controller.quorum.voters": f"1@{controller}",
+        }
+        stack.enter_context(Broker(int(inner.partition(":")[2]), properties=properties))
+        with pytest.raises(BrokerError, match=f"sends its clients on to {address(port)}, .*advertised.listeners"):
+            await Connection(outer).connect()

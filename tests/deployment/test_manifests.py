@@ -94,11 +94,8 @@ def test_the_compose_commands_give_ticks_and_the_probes_pass(service):
         for probe in ("startupProbe", "livenessProbe", "readinessProbe"):
             until(lambda url=origin + CONTAINER[probe]["httpGet"]["path"]: answers(url))
         *_, check = SERVICES[name]["healthcheck"]["test"]
-        until(
-            lambda script=check.replace("http://127.0.0.1:6066", origin): (
-                subprocess.run([COMMAND[0], "-c", script]).returncode == 0
-            )
-        )
+        healthcheck = [COMMAND[0], "-c", check.replace("http://127.0.0.1:6066", origin)]
+        until(lambda healthcheck=healthcheck: subprocess.run(healthcheck).returncode == 0)
     service.run(*command("simulate"), "--seconds", 1)
     service.settle()
     assert all(service.shards_of(worker) for worker in service.workers)

@@ -1,8 +1,11 @@
 """One real broker that demands TLS and SASL, and enforces the manual's ACLs."""
 
+import asyncio
 import json
 import os
 import shutil
+import socket
+import ssl
 import subprocess
 from types import SimpleNamespace
 
@@ -113,6 +116,7 @@ def test_each_role_does_its_job_with_the_documented_rights_and_no_password_is_ke
         assert "no close changes" in command(operator, "recalculate", "--from", "2024-02-28")
         assert "Sent" in command(operator, "hold", "my-long-short")
         command(operator, "verify")
+        assert "my-long-short" in command(operator, "status")
 
         assert until(lambda: service.values("state")), "Faust's own producer signs in too"
         stored = [value for topic in TOPICS for value in service.values(topic)]
@@ -232,3 +236,16 @@ def test_an_encrypted_key_is_refused_rather_than_prompted_for(certificates):
     locked = Connection(tls_cert_file=str(certificates / "client.pem"), tls_key_file=str(certificates / "locked.key"))
     with pytest.raises(StreamCalcError, match=r"locked\.key: the key is encrypted"):
         locked.client_options()
+
+
+async def test_closing_a_tls_connection_does_not_wait_for_a_peer_that_has_stopped_reading(certificates):
+    serving = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    serving.load_cert_chain(certificates / "keystore.pem")
+    context = Connection(tls_ca_file=str(certificates / "broker.pem")).client_options()["ssl_context"]
+    with serving.wrap_socket(socket.create_server(("127.0.0.1", 0)), server_side=True) as server:
+        connecting = asyncio.open_connection(*server.getsockname(), ssl=context)
+        (peer, _), (_, writer) = await asyncio.gather(asyncio.to_thread(server.accept), connecting)
+        with peer:
+            writer.close()
+            await asyncio.wait_for(writer.wait_closed(), 15)
+            assert peer.recv() == b""

@@ -44,10 +44,8 @@ def test_kcat_publishes_and_reads_closes_with_their_keys_and_headers(service):
 def test_kcat_with_the_manuals_partitioner_places_keys_as_feed_does(service):
     ids = [f"S{number}" for number in range(12)]
     service.publish(*({"type": "price", "ts": "2024-03-01", "id": id, "price": 1} for id in ids))
-    shell(
-        service,
-        f"printf '%s|x\\n' {' '.join(ids)} | kcat -P -b 127.0.0.1:9092 -t market.prices -K '|' -X partitioner=murmur2_random",
-    )
+    producer = "kcat -P -b 127.0.0.1:9092 -t market.prices -K '|' -X partitioner=murmur2_random"
+    shell(service, f"printf '%s|x\\n' {' '.join(ids)} | {producer}")
     places = shell(service, "kcat -C -b 127.0.0.1:9092 -t market.prices -e -f '%k:%p\\n'").split()
     assert (len(places), len(set(places))) == (24, 12)
 
