@@ -65,7 +65,7 @@ class Display:
 def _cells(line: Line) -> list[Text]:
     index, latest, change = Text(printable(line.index), "bold"), line.latest, line.change
     if latest is None:
-        return [index, Text("waiting", "dim")]
+        return [index, Text("-", "dim"), Text(), Text("awaits a close", "dim")]
     colour = "red" if change and change < 0 else "green"
     return [
         index,

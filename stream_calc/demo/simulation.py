@@ -18,12 +18,12 @@ from stream_calc.events.stamps import LAST_DAY, MILLISECOND_NS, SECOND_NS
 from stream_calc.market.calendars import SATURDAY, Calendars
 from stream_calc.market.timeline import NEVER_NS, Timeline
 
-# The history takes in a month's end, which the infrastructure indices need to start.
+# The history takes in two month ends and 30 days after a downgrade, which the bond indices need to show its effect.
 FIRST_DAY = date(2025, 1, 24)
-HISTORY_DAYS = 12
+HISTORY_DAYS = 28
 
 _STEP_SECONDS = 15
-_TRADES_PER_STEP = 60
+_TRADES_PER_STEP = 150
 _MARKET_VOLATILITY, _OWN_VOLATILITY = 0.006, 0.01
 _SEND_SECONDS = 0.25
 _LONGEST_CATCH_UP_SECONDS = 1

@@ -37,7 +37,10 @@ class Archive:
 
     @cached_property
     def _database(self) -> sqlite3.Connection:
-        """SQLite unlinks a nameless database as it opens it, so none is left behind by a crash."""
+        """SQLite unlinks a nameless database as it opens it, so none is left behind by a crash.
+
+        Nothing is ever committed: a commit writes all changed pages at once, which would hold up the event loop.
+        """
         database = sqlite3.connect("")
         database.executescript(_SCHEMA)
         return database
@@ -52,8 +55,7 @@ class Archive:
             key = close.index, close.variant, close.currency, close.hedged
             series = self._series.setdefault(key, len(self._series))
             rows.append((series, close.date.toordinal(), close.level, close.status, close.revision))
-        with self._database as database:
-            database.executemany(_ADD_CLOSE, rows)
+        self._database.executemany(_ADD_CLOSE, rows)
 
     def add_notices(self, partition: int, records: Sequence[Record]) -> None:
         rows = [
@@ -62,8 +64,7 @@ class Archive:
             if (notice := decoded(_NOTICES, record))
             for place in [partition << 56 | record.offset]
         ]
-        with self._database as database:
-            database.executemany("INSERT OR IGNORE INTO notices VALUES (?, ?, ?, ?, ?)", rows)
+        self._database.executemany("INSERT OR IGNORE INTO notices VALUES (?, ?, ?, ?, ?)", rows)
 
     def closes(self, index: str, version: Version, first: date, last: date, limit: int) -> list[Close]:
         """The last `limit` in the range, oldest first, each at its highest revision."""

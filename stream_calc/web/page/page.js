@@ -97,7 +97,8 @@ function drawRow({ node, summary }) {
   const latest = tick && !(close?.date >= tick.ts.slice(0, 10)) ? tick : close;
   const flag = !latest ? "waiting" : latest.status === "FIRM" ? null : latest.status;
   const when = element("small", flag ? "flag" : "", flag ?? latest.date ?? `${latest.ts.slice(11, 19)} UTC`);
-  node.cells[0].lastChild.textContent = node.title = summary.name;
+  node.cells[0].lastChild.textContent = summary.name;
+  node.title = `${summary.index}\n${summary.name}`;
   node.cells[1].replaceChildren(latest ? figure(latest.level, 2) : "", when);
   node.cells[2].textContent = period == null ? "" : signed(period);
   node.cells[2].className = `number ${direction(period)}`;
@@ -220,6 +221,7 @@ async function loadIndex() {
     Object.assign(view, { ticks: [], hasTicks: true });
     addTicks(view, [...recent.ticks, ...streamed]);
   }
+  document.body.classList.remove("loading");
   if (isNew) drawHeading(view);
   $("waiting").textContent = [detail.mark && `Operator's mark: ${detail.mark}`, detail.waiting].filter(Boolean).join(". ");
   drawLevel();
@@ -234,6 +236,7 @@ async function chooseIndex() {
   const index = named ?? started ?? [...rows.keys()][0];
   if (index === undefined) return;
   if (index !== shown?.index) shown = { index, ticks: [], round: 0 };
+  document.body.classList.toggle("loading", !shown.detail);
   filterIndices();
   await loadIndex();
 }

@@ -1,0 +1,44 @@
+import asyncio
+
+import pytest
+
+from tests.web.browser import CHROMIUM, opened
+from tests.web.live import INDEX, NAME, STOCK
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+
+LISTED = "[...document.querySelectorAll('#indices tr:not([hidden]) a')].map(link => link.textContent)"
+
+
+async def test_the_page_ticks_searches_and_shows_users_text_as_text(live, tmp_path):
+    url = f"http://127.0.0.1:{live.site.port}/"
+    async with opened(url, tmp_path) as page:
+        await page.wait_for("!!document.querySelector('#chart .line')")
+        assert await page.text("#name") == NAME
+        assert await page.value(LISTED) == [INDEX, "canada-hy"]
+        assert await page.text("#members") == f"ALDER54.55%12.001.000+20.00%{STOCK}45.45%20.001.0000.00%"
+        assert "restatement" in await page.text("#notices")
+        assert await page.value("document.querySelectorAll('main img, main b, main i').length") == 0
+
+        await asyncio.to_thread(live.trade, 14.2)
+        await page.wait_for("document.querySelector('#level').textContent == '121.0000'")
+        assert (await page.text("#change"), await page.text("#status")) == ("+10.00%", "PART")
+
+        await page.value("document.querySelector('#views button:last-child').click()")
+        await page.wait_for("document.querySelector('#chart .line').points.length == 3")
+        assert await page.text("#level") == "110.0000"
+
+        await page.value("document.querySelector('#search').focus()")
+        await page.call("Input.insertText", text="high CANADA")
+        assert await page.value(LISTED) == ["canada-hy"]
+        await page.value("document.querySelector('#indices tr:not([hidden])').click()")
+        assert "bond" in await page.wait_for("document.querySelector('#waiting').textContent")
+
+        backgrounds = set()
+        for scheme in ("light", "dark"):
+            await page.prefer(scheme)
+            backgrounds.add(await page.value("getComputedStyle(document.body).backgroundColor"))
+        assert len(backgrounds) == 2
+        assert page.errors == []
+        assert page.requests
+        assert all(request.startswith(url) for request in page.requests)
