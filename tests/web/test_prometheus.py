@@ -81,4 +81,4 @@ def test_every_query_in_the_rules_and_the_dashboard_runs_and_names_series_that_e
         assert selectors, query
         for selector in selectors:
             assert prometheus("query", query=selector.replace("HELD", "PART"))["result"], f"no series is {selector}"
-    assert prometheus("alerts")["alerts"] == []
+    until(lambda: prometheus("alerts")["alerts"] == [], 20)  # One is pending until the first scrape is evaluated.
