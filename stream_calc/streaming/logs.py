@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import orjson
 
+from stream_calc.streaming.connection import KAFKA_FAILURES
 from stream_calc.streaming.options import WorkerOptions
 
 
@@ -21,8 +22,14 @@ class _Formatter(logging.Formatter):
         return f"{at} {level:7} {message}"
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """When a producer fails, aiokafka leaves the error in futures that nobody awaits; its task has reported it."""
+    return not (record.exc_info and isinstance(record.exc_info[1], KAFKA_FAILURES))
+
+
 def configure_logging(options: WorkerOptions) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(options.log_format == "json"))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.getLogger("asyncio").addFilter(_is_news)
     logging.getLogger("stream_calc").setLevel(options.log_level.upper())

@@ -1,0 +1,62 @@
+"""Every benchmark, or those named. Run it on a machine that is doing nothing else."""
+
+import argparse
+import os
+import platform
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from statistics import median
+
+from benchmarks import bond_analytics, calc, live, recovery, throughput
+from benchmarks.peers import PEERS, peer_python
+from stream_calc.demo.broker import Broker
+
+THROUGH_KAFKA = ["throughput", "latency", "disturbed", "recovery", "soak"]
+NAMES = [*THROUGH_KAFKA, "calc", "bonds", "start"]
+
+
+def start_up() -> None:
+    def seconds() -> float:
+        started = time.perf_counter()
+        subprocess.run([sys.executable, "-m", "stream_calc", "--help"], check=True, stdout=subprocess.DEVNULL)
+        return time.perf_counter() - started
+
+    print(f"stream-calc --help: {median(seconds() for _ in range(9)):.2f} s")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}")
+    parser.add_argument("--quick", action="store_true", help="small sizes, to try the benchmarks themselves")
+    parser.add_argument("--runs", type=int, default=3, help="turns that each side of a comparison gets")
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="the bare loop always runs")
+    parser.add_argument("--broker", metavar="HOST:PORT", help="a running Kafka, instead of the embedded one")
+    options = parser.parse_args()
+    names, quick = options.names or NAMES, options.quick
+    if unknown := set(names) - set(NAMES):
+        parser.error(f"no benchmark is called {unknown.pop()}")
+    sys.stdout.reconfigure(line_buffering=True)
+    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    with ExitStack() as stack:
+        broker = options.broker or (stack.enter_context(Broker()).address if set(names) & set(THROUGH_KAFKA) else "")
+        peers = list(dict.fromkeys(["bare", *options.peers]))
+        ticks, runs = (600_000, 1) if quick else (6_000_000, options.runs)
+        benchmarks = {
+            "throughput": lambda: throughput.main(broker, runs=runs, ticks=ticks, peers=peers),
+            "latency": lambda: live.steady(broker, seconds=15 if quick else 200, interval=1),
+            "disturbed": lambda: live.disturbed(broker, history_days=40 if quick else 250),
+            "recovery": lambda: recovery.main(broker, days=20 if quick else 260),
+            "soak": lambda: live.steady(broker, seconds=75 if quick else 600, interval=15),
+            "calc": lambda: calc.main(["--bt-python", str(peer_python()), "--runs", str(runs), *["--quick"] * quick]),
+            "bonds": bond_analytics.main,
+            "start": start_up,
+        }
+        for name in names:
+            benchmarks[name]()
+            print()
+
+
+if __name__ == "__main__":
+    main()

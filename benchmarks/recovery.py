@@ -1,0 +1,73 @@
+"""How long a worker takes to be ready on a year of journal, and a second worker to take over from a killed one."""
+
+import asyncio
+import signal
+import time
+import urllib.error
+import urllib.request
+from datetime import date, timedelta
+
+from benchmarks.harness import Worker, new_connection, running_worker
+from benchmarks.live import publish, simulated_history
+from stream_calc.events.inputs import Clock, Price
+from stream_calc.events.stamps import SECOND_NS
+from stream_calc.market.calendars import Calendars
+from stream_calc.streaming.clients import wait_until_settled
+from stream_calc.streaming.connection import Connection
+from stream_calc.streaming.members import workers
+
+SETTINGS = 'indices = ["*"]'
+TRADE_SECONDS = 900
+
+
+def seconds_until_ready(worker: Worker, since: float, message: str = "holding shards [0, 1, 2, 3]") -> float:
+    url = worker.url
+    worker.logged(message)
+    while True:
+        try:
+            urllib.request.urlopen(f"{url}readyz").close()
+        except urllib.error.HTTPError:
+            time.sleep(0.05)
+        else:
+            return time.time() - since
+
+
+async def load_year(connection: Connection, day_count: int) -> None:
+    """Daily data for every family, and a trade in each US stock every 15 minutes, which gives a tick every 15 s."""
+    nyse = Calendars().get("nyse")
+    days = [day for offset in range(2 * day_count) if (day := date(2025, 1, 2) + timedelta(offset)).weekday() < 5]
+    history = simulated_history(days := days[:day_count])
+    closes: dict[str | int, list[Price]] = {}
+    for event in history:
+        if type(event) is Price and event.id.startswith("US"):
+            closes.setdefault(event.ts, []).append(event)
+    await publish(connection, sorted(history, key=lambda event: str(event.ts)))
+    for day in days:
+        if session := nyse.session_ns(day):
+            instants_ms = [at // 10**6 for at in range(*session, TRADE_SECONDS * SECOND_NS)]
+            await publish(connection, [Price(at, c.id, c.price) for at in instants_ms for c in closes[str(day)]])
+    await publish(connection, [Clock(str(days[-1]))])
+
+
+def main(broker: str, *, days: int) -> None:
+    connection = new_connection(broker)
+    asyncio.run(load_year(connection, days))
+    print(f"The whole catalogue, with {days} trading days of journal")
+    with running_worker(connection, SETTINGS, "event") as worker:
+        worker.logged("sequencing")
+        asyncio.run(wait_until_settled(connection, 1))
+        print(f"  first calculation          {time.time() - worker.started_at:5.1f} s, {worker.megabytes():.0f} MB")
+        time.sleep(3)
+    with running_worker(connection, SETTINGS, "event") as worker:
+        print(f"  ready after SIGTERM        {seconds_until_ready(worker, worker.started_at):5.1f} s")
+        worker.stop(signal.SIGKILL)
+    with running_worker(connection, SETTINGS, "event") as first:
+        print(f"  ready after SIGKILL        {seconds_until_ready(first, first.started_at):5.1f} s")
+        with running_worker(connection, SETTINGS, "event") as second:
+            seconds_until_ready(second, 0, "holding shards")
+            held = asyncio.run(workers(connection))
+            first_sequences = any(name.endswith(f"-{first.process.pid}") and 0 in held[name] for name in held)
+            killed, survivor = (first, second) if first_sequences else (second, first)
+            survivor.forget_log()
+            killed.stop(signal.SIGKILL)
+            print(f"  takeover of the sequencer  {seconds_until_ready(survivor, time.time()):5.1f} s")
