@@ -32,7 +32,6 @@ log = logging.getLogger(__name__)
 ENTRY_HEADER = "journal-entry"
 
 _TRANSACTION_BYTES = 4 * 2**20
-_COMMIT_SECONDS = 0.5
 # A position without outputs waits this long, which leaves the broker to the shards that have a tick to publish.
 _QUIET_SECONDS = 0.15
 _POLL_SECONDS = 1
@@ -114,7 +113,7 @@ class Calculator:
         self.partition = reader.partition(JOURNAL, self.shard)
         self._unsent: list[Output] = []
         self._moved = False
-        self._committed_at = self._settled_at = time.monotonic()
+        self._settled_at = time.monotonic()
         self._snapshot_entries, self._work_seconds, self._snapshot_seconds = follower.entries, 0.0, 0.0
         self._preparing: tuple[Request, asyncio.Task[None]] | None = None
 
@@ -122,10 +121,12 @@ class Calculator:
         await self._catch_up()
         await self._settle(caught_up=True)
         self.pulse.recovered()
+        busy = False
         while True:
-            if not await mailbox.wait(_QUIET_SECONDS if self._moved else _POLL_SECONDS):
+            if not await mailbox.wait(_QUIET_SECONDS if busy else _POLL_SECONDS):
                 await self._catch_up()
                 await self._settle(caught_up=True)
+            busy = bool(mailbox.records)
             while mailbox.records:
                 offset, key, value = mailbox.records.popleft()
                 if offset < self.follower.offset:
@@ -136,9 +137,6 @@ class Calculator:
                     await self._catch_up()
             if self._unsent:
                 await self._commit()
-                self._moved = True
-            if time.monotonic() - self._settled_at > _SETTLE_SECONDS:
-                await self._settle(caught_up=False)
             await self._prepare_any_request()
 
     async def stop_preparing(self) -> None:
@@ -182,12 +180,8 @@ class Calculator:
             position.restating, self._moved = self.follower.request is not None, True
         self._work_seconds += time.monotonic() - started
         await self._breathe()
-        if self._moved and time.monotonic() - self._committed_at > _COMMIT_SECONDS and not self._is_last(offset):
+        if self._moved and time.monotonic() - self._settled_at > _SETTLE_SECONDS:
             await self._settle(caught_up=False)
-
-    def _is_last(self, offset: int) -> bool:
-        """Whether the loop in `run` is about to commit anyway."""
-        return offset + 2 >= self.reader.ends.get(self.partition, 0)
 
     async def _breathe(self) -> None:
         self.pulse.beat(progressed=True, has_work=True)
@@ -198,7 +192,7 @@ class Calculator:
         add_shard_position(self.writer, self.shard, self.position)
         with self.pacer.urgent(), metrics.COMMIT_SECONDS.labels("calculator").time():
             await self.writer.send()
-        outputs, self._unsent, self._moved, self._committed_at = self._unsent, [], False, time.monotonic()
+        outputs, self._unsent, self._moved = self._unsent, [], False
         for observer in self.observers:
             observer.committed(self.shard, outputs, replayed=False)
 
