@@ -44,7 +44,8 @@ class PriceColumns(Struct, frozen=True):
         if len(parts) <= 1:
             return parts[0] if parts else NO_PRICES
         code_of: defaultdict[str, int] = defaultdict(count().__next__)
-        codes = np.concatenate([np.array([code_of[id] for id in part.ids], np.int32)[part.codes] for part in parts])
+        recoded = (np.fromiter(map(code_of.__getitem__, part.ids), np.int32, len(part.ids)) for part in parts)
+        codes = np.concatenate([new.take(part.codes) for new, part in zip(recoded, parts, strict=True)])
         stamps = np.concatenate([part.stamps for part in parts])
         return cls(list(code_of), codes, stamps, np.concatenate([part.prices for part in parts]))
 

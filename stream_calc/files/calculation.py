@@ -13,14 +13,16 @@ from stream_calc.events.outputs import Output
 from stream_calc.files.history import History
 from stream_calc.files.summary import Summary
 
+_ROWS_PER_ID = 20
+
 
 def calculate(engine: Engine, history: History, progress: Callable[[int], None] = lambda _: None) -> Iterator[Output]:
     """Every output in order; `progress` is told the number of events after each step."""
     # The files' own `recalculate` events put back-dated actions and memberships in their place, as in the service.
     rerun = Rerun(engine, [Recalculation(1, event.start) for event in history.recalculations])
-    for step in history.steps() if history.recalculations else ():
+    for step in history.steps(_ROWS_PER_ID) if history.recalculations else ():
         rerun.scan(Entry(0, step.prices, step.events, step.clock))
-    for step in history.steps():
+    for step in history.steps(_ROWS_PER_ID):
         if step.clock is not None:
             yield from rerun.accept(Entry(0, step.prices, step.events, step.clock))
             yield from rerun.advance(step.clock)

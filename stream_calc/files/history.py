@@ -73,8 +73,12 @@ class History:
         first_day = self.first_day
         return first_day and min([first_day, *(day_affected(event, first_day) for event in self._events)])
 
-    def steps(self) -> Iterator[Step]:
-        """Every event once. The last clock is the close of `last_day`; later events follow it without a clock."""
+    def steps(self, rows_per_id: int = 0) -> Iterator[Step]:
+        """Every event once. The last clock is the close of `last_day`; later events follow it without a clock.
+
+        `rows_per_id` lets steps grow with the number of securities, each of which an engine looks up once a step.
+        """
+        price_rows = max(_ROWS_PER_STEP, rows_per_id * len(self._prices.ids))
         if self.first_day is None or self.last_day is None:
             return
         rows = events = 0
@@ -83,7 +87,7 @@ class History:
             day = min(day + timedelta(_DAYS_PER_STEP), self.last_day)
             through_ns, clock = self.timeline.close_ns(day), stamp_from_date(day)
             crowded = (
-                self._price_moments_ns[rows + _ROWS_PER_STEP :],
+                self._price_moments_ns[rows + price_rows :],
                 self._event_moments_ns[events + _ROWS_PER_STEP :],
             )
             for moments_ns in crowded:
