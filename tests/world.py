@@ -4,11 +4,11 @@ import asyncio
 from datetime import date, datetime, time, timedelta
 from functools import cache
 from random import Random
-from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import msgspec
 from aiokafka import TopicPartition
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 from stream_calc.engine.engine import Engine
 from stream_calc.engine.journal import JOURNAL
@@ -19,12 +19,12 @@ from stream_calc.events.outputs import Close
 from stream_calc.families.registry import SHARDS
 from stream_calc.files.calculation import calculate
 from stream_calc.files.history import History
+from stream_calc.streaming.fetched import Fetched
 from stream_calc.streaming.follower import Follower
 from stream_calc.streaming.intake import Intake
 from stream_calc.streaming.ordering import Ordering
 from stream_calc.streaming.pacing import Pacer
 from stream_calc.streaming.positions import SequencerPosition
-from stream_calc.streaming.reader import Fetched
 from tests.driver import event, settings_from
 
 SETTINGS = """
@@ -212,8 +212,10 @@ class Simulation:
             del self.unread[partition]
         start = self.offsets.get(partition, 0)
         self.offsets[partition] = start + len(values)
-        records = [SimpleNamespace(offset=start + number, value=value) for number, value in enumerate(values)]
-        self.intake.add(Fetched(partition, records, self.offsets[partition]))
+        batch = DefaultRecordBatchBuilder(2, 0, 0, -1, -1, -1, 2**24)
+        for number, value in enumerate(values):
+            batch.append(number, 0, None, value, [])
+        self.intake.add(Fetched(partition, start, start.to_bytes(8, "big") + bytes(batch.build()[8:])))
 
     def _write(self, entries):
         self.journal += map(JOURNAL.encode, entries)

@@ -4,7 +4,6 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import Any
 
 import msgspec
@@ -80,8 +79,10 @@ def validated(items: list[Any], *, control: bool = True) -> Decoded:
     """Finish the checks on events whose field types are already checked; raises InvalidEventError."""
     kinds = set(map(type, items))
     if list in kinds:
-        items = list(chain.from_iterable(item if type(item) is list else (item,) for item in items))
-        kinds = set(map(type, items))
+        flat: list[Any] = []
+        for item in items:
+            flat += item if type(item) is list else (item,)
+        items, kinds = flat, set(map(type, flat))
     if kinds == {Price}:
         return Decoded(PriceColumns.from_events(items))
     events = [item for item in items if type(item) is not Price]

@@ -11,9 +11,10 @@ from aiokafka.partitioner import murmur2
 
 from stream_calc.events.inputs import INPUT_TOPICS, Event, Price
 from stream_calc.streaming.connection import Connection
+from stream_calc.streaming.fetched import Record
 from stream_calc.streaming.members import workers
 from stream_calc.streaming.positions import read_sequencer_position, read_shard_positions
-from stream_calc.streaming.reader import Reader, Record
+from stream_calc.streaming.reader import Reader
 from stream_calc.streaming.topics import CONTROL
 from stream_calc.streaming.writer import Writer
 

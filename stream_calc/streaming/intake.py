@@ -14,8 +14,8 @@ from stream_calc.events.stamps import DAY_NS, MICROSECOND_NS, stamp_from_ts, ts_
 from stream_calc.market.timeline import FOREVER_NS, NEVER_NS
 from stream_calc.streaming import metrics
 from stream_calc.streaming.backlog import Backlog, Content
+from stream_calc.streaming.fetched import Fetched
 from stream_calc.streaming.positions import SequencerPosition
-from stream_calc.streaming.reader import Fetched, Record
 from stream_calc.streaming.topics import CONTROL
 
 log = logging.getLogger(__name__)
@@ -38,10 +38,10 @@ class Intake:
         if fetched.lost_offset is not None:
             self._add(fetched, Content(notices=[self._loss(fetched)]), fetched.next_offset)
             return
-        for records, values in _slices(fetched.records):
-            last = not records or records[-1] is fetched.records[-1]
-            content = self._decode(fetched, records, values)
-            self._add(fetched, content, fetched.next_offset if last else records[-1].offset + 1)
+        values = fetched.values()
+        for start, end in _slices(values):
+            content = self._decode(fetched, start, values[start:end])
+            self._add(fetched, content, fetched.next_offset if end == len(values) else fetched.records[end].offset)
 
     def _add(self, fetched: Fetched, content: Content, next_offset: int) -> None:
         first_ns = min(map(self.timeline.moment_of, content.events), default=FOREVER_NS)
@@ -58,7 +58,7 @@ class Intake:
         prices = int((self.timeline.moments_from_stamps(content.prices.stamps) < today_ns).sum())
         metrics.LATE_EVENTS.inc(prices + sum(self.timeline.moment_of(event) < today_ns for event in content.events))
 
-    def _decode(self, fetched: Fetched, records: list[Record], values: list[bytes | None]) -> Content:
+    def _decode(self, fetched: Fetched, start: int, values: list[bytes | None]) -> Content:
         topic = self._topic(fetched)
         decoded = decode_records(values, control=topic == CONTROL)
         content = Content(decoded.prices.conflated(self.position.grid_ns))
@@ -72,7 +72,7 @@ class Intake:
                 number = next(at for at, value in enumerate(values) if event in decode_records([value]).events)
                 refused.append((number, None, "limit_exceeded", detail, values[number] or b""))
         for number, element, reason, detail, value in refused:
-            place = (fetched.partition.topic, fetched.partition.partition, records[number].offset)
+            place = (fetched.partition.topic, fetched.partition.partition, fetched.records[start + number].offset)
             truncated = len(value) > MAX_RECORD_BYTES
             content.letters.append(DeadLetter(*place, reason, detail, value[:MAX_RECORD_BYTES], element, truncated))
         _count(len(decoded.prices), decoded.events)
@@ -106,17 +106,15 @@ class Intake:
         return str(fetched.partition.topic).removeprefix(self.prefix)
 
 
-def _slices(records: list[Record]) -> Iterator[tuple[list[Record], list[bytes | None]]]:
-    """At least one slice, each small enough for a journal entry. A compressed fetch can be far larger."""
-    values = [record.value for record in records]
-    start = 0
+def _slices(values: list[bytes | None]) -> Iterator[tuple[int, int]]:
+    """At least one range, each small enough for a journal entry. A compressed fetch can be far larger."""
+    start = taken_bytes = 0
     if sum(map(len, filter(None, values))) > _SLICE_BYTES:
-        taken_bytes = 0
         for end, total_bytes in enumerate(accumulate(len(value or b"") for value in values[:-1]), 1):
             if total_bytes - taken_bytes >= _SLICE_BYTES // 2:
-                yield records[start:end], values[start:end]
+                yield start, end
                 start, taken_bytes = end, total_bytes
-    yield (records[start:], values[start:]) if start else (records, values)
+    yield start, len(values)
 
 
 def _count(prices: int, events: list[Event]) -> None:

@@ -8,18 +8,17 @@ import asyncio
 from collections.abc import AsyncGenerator, AsyncIterator, Collection, Iterable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal
 
 from aiokafka import TopicPartition
 from aiokafka.client import AIOKafkaClient, ConnectionGroup
-from aiokafka.errors import CorruptRecordException, OffsetOutOfRangeError, for_code
+from aiokafka.errors import OffsetOutOfRangeError, for_code
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.offset import OffsetRequest
-from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
-from aiokafka.record.memory_records import MemoryRecords
 
 from stream_calc.streaming.connection import KAFKA_FAILURES, AccessError, BrokerError, Connection, describe, is_denial
+from stream_calc.streaming.fetched import Fetched, Record
 
 _PARTITION_BYTES = 2**20
 _FETCH_BYTES = 8 * 2**20
@@ -27,23 +26,6 @@ _LONG_POLL_MS = 1_000
 _RETRY_SECONDS = 0.1
 _PATIENCE_SECONDS = 30
 _READ_COMMITTED = 1
-
-
-class Record(Protocol):
-    offset: int
-    key: bytes | None
-    value: bytes | None
-    headers: list[tuple[str, bytes]]
-
-
-class Fetched(NamedTuple):
-    """Markers and aborted records take up offsets too, so `records` may be empty though `next_offset` has moved."""
-
-    partition: TopicPartition
-    records: list[Record]
-    next_offset: int
-    # The offset that was asked for, if the partition no longer has it. Reading goes on from the partition's start.
-    lost_offset: int | None = None
 
 
 @dataclass
@@ -191,15 +173,14 @@ class Reader:
                     first, end = [(await self.offsets([partition], which))[partition] for which in ("start", "end")]
                     if not first <= offset <= end:
                         self.positions[partition] = first
-                        fetched.append(Fetched(partition, [], first, offset))
+                        fetched.append(Fetched(partition, first, lost_offset=offset))
                 elif code:
                     failure = for_code(code)(topic)
                 else:
                     self.ends[partition] = stable_end
-                    records, next_offset = _committed_records(data, offset, aborted or [])
-                    if next_offset > offset:
-                        self.positions[partition] = next_offset
-                        fetched.append(Fetched(partition, records, next_offset))
+                    if (found := Fetched(partition, offset, data, aborted or ())).next_offset > offset:
+                        self.positions[partition] = found.next_offset
+                        fetched.append(found)
         if failure:
             raise failure
         self._failing_since = None
@@ -236,22 +217,3 @@ def _by_topic(items: Iterable[tuple[TopicPartition, tuple[int, ...]]]) -> list[t
     for partition, values in items:
         topics.setdefault(partition.topic, []).append((partition.partition, *values))
     return list(topics.items())
-
-
-def _committed_records(data: bytes, offset: int, aborted: list[tuple[int, int]]) -> tuple[list[Record], int]:
-    """The records from `offset` on, and the next offset. `aborted` has each such transaction's producer and start."""
-    batches, records = MemoryRecords(data), list[Any]()
-    upcoming, aborting = sorted(aborted, key=lambda item: -item[1]), set[int]()
-    while batches.has_next():
-        batch: Any = batches.next_batch()
-        if not batch.validate_crc():
-            raise CorruptRecordException(f"a batch at offset {offset} fails its checksum")
-        while upcoming and upcoming[-1][1] <= batch.base_offset:
-            aborting.add(upcoming.pop()[0])
-        if batch.is_control_batch:
-            if any(ControlRecord.parse(marker.key) == ABORT_MARKER for marker in batch):
-                aborting.discard(batch.producer_id)
-        elif not (batch.is_transactional and batch.producer_id in aborting):
-            records += batch if batch.base_offset >= offset else (item for item in batch if item.offset >= offset)
-        offset = max(offset, batch.next_offset)
-    return records, offset

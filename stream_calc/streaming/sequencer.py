@@ -133,7 +133,7 @@ class Sequencer:
         self.pulse.beat(progressed=bool(fetches), has_work=lag > 0 or self._clock_is_due())
         if self.reader.ends and not lag and not self._clock_is_due():
             self.pulse.recovered()
-        return sum(len(fetched.records) for fetched in fetches)
+        return sum(fetched.next_offset - fetched.offset for fetched in fetches)
 
     async def _between_clocks(self, records: int) -> None:
         backlog, pressing = self.intake.backlog, self.intake.pressing

@@ -8,10 +8,11 @@ from itertools import islice
 from stream_calc.events.outputs import OUTPUT_TYPES, Output, encode_output
 from stream_calc.streaming.calculator import ENTRY_HEADER, output_key
 from stream_calc.streaming.connection import Connection
+from stream_calc.streaming.fetched import Record
 from stream_calc.streaming.follower import Follower
 from stream_calc.streaming.pacing import Pacer
 from stream_calc.streaming.positions import read_shard_position
-from stream_calc.streaming.reader import Reader, Record
+from stream_calc.streaming.reader import Reader
 from stream_calc.streaming.storage import journal_source
 from stream_calc.streaming.topics import TOPICS
 

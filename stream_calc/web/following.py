@@ -10,8 +10,9 @@ import msgspec
 
 from stream_calc.errors import StreamCalcError
 from stream_calc.streaming.connection import Connection
+from stream_calc.streaming.fetched import Record
 from stream_calc.streaming.pacing import Pacer
-from stream_calc.streaming.reader import Reader, Record
+from stream_calc.streaming.reader import Reader
 
 log = logging.getLogger(__name__)
 

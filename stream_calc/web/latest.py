@@ -12,8 +12,8 @@ from stream_calc.events.outputs import Analytics, Close, Tick
 from stream_calc.families.registry import SHARDS
 from stream_calc.market.latest import Version
 from stream_calc.streaming.connection import Connection
+from stream_calc.streaming.fetched import Record
 from stream_calc.streaming.pacing import Pacer
-from stream_calc.streaming.reader import Record
 from stream_calc.streaming.state import IndexRow, ShardRow
 from stream_calc.streaming.topics import STATE
 from stream_calc.web.following import Following, NotYetError

@@ -11,8 +11,8 @@ from aiohttp import web
 
 from stream_calc.events.outputs import Tick, encode_output
 from stream_calc.streaming.connection import Connection
+from stream_calc.streaming.fetched import Record
 from stream_calc.streaming.pacing import Pacer
-from stream_calc.streaming.reader import Record
 from stream_calc.web.following import Following, NotYetError, decoded
 
 # More than a session of an index that ticks every 15 seconds.
