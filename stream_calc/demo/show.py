@@ -16,7 +16,7 @@ from stream_calc.events.columns import PriceColumns
 from stream_calc.events.inputs import Event, Price
 from stream_calc.events.outputs import OUTPUT_TYPES, Close, Notice, Output, Tick
 from stream_calc.streaming.clients import read_topic, wait_until_settled
-from stream_calc.streaming.reader import Record
+from stream_calc.streaming.fetched import Record
 from stream_calc.streaming.worker import Worker
 from stream_calc.web.server import serving
 
