@@ -24,6 +24,7 @@ class Session(Struct):
     good_ratio: float = 1
     held_since_ns: int | None = None
     released: bool = False
+    action_ns: int | None = None
 
 
 class Ticker:
@@ -84,7 +85,10 @@ class Ticker:
         session, limit = self.session, self.rules.move_limit
         ratio = value.level / value.opening_level
         too_far = limit > 0 and abs(ratio - session.good_ratio) > limit * session.good_ratio and not session.released
-        session.released = False
+        # An action that takes the level back near its opening corrects the last good level, which must not be held.
+        if value.action_ns != session.action_ns and abs(ratio - 1) <= limit:
+            too_far = False
+        session.released, session.action_ns = False, value.action_ns
         held_since_ns, at = session.held_since_ns, ts_from_stamp(tick_ns)
         if held_since_ns is None and too_far:
             session.held_since_ns = tick_ns

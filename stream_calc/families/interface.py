@@ -88,6 +88,8 @@ class Valuation(Struct, frozen=True):
     opening_level: float
     # The share of the index's value in lines that have traded in this session; None until one has.
     traded_share: float | None
+    # The moment of the newest corporate action in today's opening changes, if any.
+    action_ns: int | None = None
 
 
 class Contribution(Struct, frozen=True):

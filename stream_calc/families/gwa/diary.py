@@ -46,6 +46,11 @@ class Actions(Struct):
     def due(self, day: date, after: date) -> list[CorporateAction]:
         return [item for ex_date, items in self.by_day.items() if after < ex_date <= day for item in items.values()]
 
+    def newest_ns(self, day: date) -> int | None:
+        """The moment of the newest action that is due by `day`."""
+        due = (identity for ex_date, items in self.by_day.items() if ex_date <= day for identity in items)
+        return max((self.sent[identity].moment_ns for identity in due if identity in self.sent), default=None)
+
     def settle(self, day: date) -> None:
         for ex_date in [ex_date for ex_date in self.by_day if ex_date <= day]:
             del self.by_day[ex_date]

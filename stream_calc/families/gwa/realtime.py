@@ -19,6 +19,7 @@ class LiveIndex:
         numbers, self.currency = np.unique(lines.currency[self.rows], return_inverse=True)
         codes = list(opening.state.currencies)
         self.currencies = [codes[number] for number in numbers]
+        self.action_ns = opening.state.actions.newest_ns(opening.day)
 
     def value(self, version: Version, session_open_ns: int) -> Valuation | None:
         """At the latest trades and FX rates. A dated price is no trade, nor is a quote that is discarded."""
@@ -38,4 +39,4 @@ class LiveIndex:
             return None
         traded = counts & (moments_ns >= session_open_ns) & (moments_ns & 1 == 0)
         share = float(running_total(values[traded]) / total) if traded.any() else None
-        return Valuation(level, float(scale * start.capital[at]), share)
+        return Valuation(level, float(scale * start.capital[at]), share, self.action_ns)
