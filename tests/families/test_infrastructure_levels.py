@@ -72,6 +72,21 @@ def test_a_default_ends_accrued_and_coupons():
     assert level(events, "2024-05-20") == exactly(100 * 40 / MID_MONTH_DIRTY)
 
 
+@pytest.mark.parametrize(("defaulted_on", "coupon"), [("2024-05-11", 0), ("2024-05-12", 0), ("2024-05-13", 1.8)])
+def test_a_sunday_coupon_is_received_only_if_the_default_is_dated_after_it(defaulted_on, coupon):
+    events = infrastructure("A", dated_date="2009-05-12", maturity="2034-05-12")
+    events += [rating(defaulted_on, "A", "D"), price("2024-05-13", "A", 40)]
+    assert level(events, "2024-05-14") == exactly(100 * (40 + coupon) / 101.68)
+
+
+@pytest.mark.parametrize(("withdrawn", "value"), [(False, 0.9 * 40 + 10), (True, 40)])
+def test_a_defaulted_bond_repays_principal_unless_the_redemption_is_withdrawn(withdrawn, value):
+    events = infrastructure("A", redemptions=[{"date": "2024-05-15", "percent": 10}], **MID_MONTH)
+    events += [rating("2024-05-10", "A", "D"), price("2024-05-10", "A", 40)]
+    events += [change("2024-05-10", "A", redemptions=[])] * withdrawn
+    assert level(events, "2024-05-20") == exactly(100 * value / MID_MONTH_DIRTY)
+
+
 @pytest.mark.parametrize(("exit_price", "cash"), [(None, 98.09), (50, 50.09), (0, 0.09)])
 def test_a_bond_that_leaves_is_cash_at_the_previous_close_or_its_exit_price(exit_price, cash):
     events = [*infrastructure("A"), price("2024-05-09", "A", 98), price("2024-05-10", "A", 70)]

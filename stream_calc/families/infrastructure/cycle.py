@@ -82,11 +82,15 @@ class Cycle:
         if month.rates.fill(spot) or self.lineup is None:
             self.lineup = self.lineup_of(month)
         lineup, holdings = self.lineup, self.lineup.holdings
-        yield from self._exits_and_defaults(month, lineup, day, settlement)
+        yield from self._exits(month, lineup, day, settlement)
+        defaults = self._new_defaults(month, holdings)
+        for id in (holdings.ids[position] for position in defaults):
+            yield Notice("default", day, "in default: no accrued and no more coupons this month", id=id, rule="5.2")
         slots, held = market.prices.slots(holdings.ids), month.held
         price, schedules = market.prices.price[slots], self._schedules.of(self.state.universe.bonds, holdings.ids)
         fresh = market.prices.moment_ns[slots] > self._context.timeline.close_ns(month.latest.day)
-        month.advance(day, settlement, schedules, price, month.rates.at(spot, settlement.day / month_end(day).day))
+        rates = month.rates.at(spot, settlement.day / month_end(day).day)
+        month.advance(day, settlement, schedules, price, rates, defaults)
         yield from price_notices(
             self._options, day, holdings, previous=month.previous.price, price=price, held=month.held, fresh=fresh
         )
@@ -97,18 +101,23 @@ class Cycle:
             series.latest, series.published_before = part.levels(series.opening, month.latest), series.published
             yield from part.closes(index, series, ~np.isnan(series.opening), month.latest, self.currencies)
 
-    def _exits_and_defaults(self, month: Month, lineup: Lineup, day: date, settlement: date) -> Iterator[Notice]:
+    def _exits(self, month: Month, lineup: Lineup, day: date, settlement: date) -> Iterator[Notice]:
         universe, exits = self.state.universe, {}
         for position in np.flatnonzero(month.held).tolist():
             id = lineup.holdings.ids[position]
             if not universe.is_listed(id, day):
                 dirty_price = month.sell(position, universe.exit_price(id, day), settlement)
                 exits[id] = f"it left the underlying universes, and is cash at {dirty_price:.6f} with accrued"
-            elif not month.defaulted[position] and universe.in_default(id):
-                month.defaulted[position] = True
-                reason = "in default: no accrued and no more payments this month"
-                yield Notice("default", day, reason, id=id, rule="5.2")
         yield from self._deletions(lineup, day, exits, "7.2.1")
+
+    def _new_defaults(self, month: Month, holdings: Holdings) -> dict[int, date]:
+        """The day of each default that this close is the first to see, by position."""
+        universe, day_of = self.state.universe, self._context.timeline.day_of
+        return {
+            position: day_of(moment_ns)
+            for position in np.flatnonzero(month.held & ~month.defaulted).tolist()
+            if (moment_ns := universe.default_moment_ns(holdings.ids[position])) is not None
+        }
 
     def _deletions(self, lineup: Lineup, day: date, reasons: dict[str, str], rule: str) -> Iterator[Notice]:
         for index in self.state.series if reasons else ():

@@ -69,8 +69,12 @@ def index_rating(opinions: Opinions) -> Grade | Reason:
     return sp or moodys or Reason("5.2", "neither S&P nor Moody's rates it")
 
 
-def is_in_default(opinions: Opinions) -> bool:
-    return Grade.D in _grades(opinions)
+def default_moment_ns(opinions: Opinions) -> int | None:
+    """When S&P or Moody's put the bond in default, if either has it there."""
+    if Grade.D not in _grades(opinions):
+        return None
+    found = (opinions.get("sp"), opinions.get("moodys"))
+    return min(opinion.moment_ns for opinion in found if opinion and opinion.grade is Grade.D)
 
 
 def _grades(opinions: Opinions) -> tuple[Grade | None, Grade | None]:

@@ -28,14 +28,14 @@ class Ledger(Struct):
         cash, cash_days, receivable = (np.zeros(len(par)) for _ in range(3))
         return cls(start_day, par.copy(), pays_in_kind, daily_rate, forgone_day, cash, cash_days, receivable)
 
-    def receive(self, payment: Payment, paying: Flags) -> None:
-        """A coupon in kind adds to par. Principal is repaid at 100."""
+    def receive(self, payment: Payment, last_paying_day: Integers) -> None:
+        """Coupons stop after a bond's `last_paying_day`, and one in kind adds to par. Principal is repaid at 100."""
         bonds = payment.bonds
-        earned = paying[bonds] & (payment.day > self.forgone_day[bonds])
+        earned = (self.forgone_day[bonds] < payment.day) & (payment.day <= last_paying_day[bonds])
         coupon = np.where(earned, self.par[bonds] * payment.coupon / 100, 0.0)
         in_kind = np.where(self.pays_in_kind[bonds], coupon, 0.0)
         par = self.par[bonds] + in_kind
-        repaid = np.where(paying[bonds], par * payment.fraction_repaid, 0.0)
+        repaid = par * payment.fraction_repaid
         self.par[bonds] = par - repaid
         self._bank(bonds, coupon - in_kind + repaid, payment.day)
 

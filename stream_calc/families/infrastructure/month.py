@@ -81,17 +81,25 @@ class Month(Struct):
         self.sold[position] = True
         return float(dirty_price[0])
 
-    def advance(self, day: date, settlement: date, schedules: Schedules, price: Floats, rates: Rates) -> None:
-        """Take in the payments since the last close, and value the holdings."""
+    def advance(
+        self, day: date, settlement: date, schedules: Schedules, price: Floats, rates: Rates, defaults: dict[int, date]
+    ) -> None:
+        """Take in the payments since the last close, and value the holdings. `defaults` are new ones, by position."""
         since, through = self.latest.settlement.toordinal(), settlement.toordinal()
         running, nobody = accrual(schedules, through), np.zeros(len(price), bool)
         due = list(payments(schedules, since, through))
-        for ledger, paying, sold in ((self.actual, ~self.defaulted, self.sold), (self.expected, ~nobody, nobody)):
+        last_paying_day = np.where(self.defaulted, since, through)
+        for position, defaulted_on in defaults.items():
+            self.defaulted[position], last_paying_day[position] = True, defaulted_on.toordinal() - 1
+        for ledger, paying, last_day, sold in (
+            (self.actual, ~self.defaulted, last_paying_day, self.sold),
+            (self.expected, ~nobody, np.full(len(price), through), nobody),
+        ):
             # A redemption that is announced after its date is paid now.
             overdue = np.flatnonzero(paying & (schedules.last_day <= since))
             ledger.sell(overdue, 100 + self.latest.accrued[overdue], through)
             for payment in due:
-                ledger.receive(payment, paying)
+                ledger.receive(payment, last_day)
             ledger.accrue(running, paying, sold)
         accrued = traded_accrued(price, running.accrued, self.defaulted)
         expected_price = clean_price_from_yield(schedules, through, self.opening_yield_percent) + running.accrued

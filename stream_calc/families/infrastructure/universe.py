@@ -8,7 +8,7 @@ from msgspec import Struct, field
 from stream_calc.families.bonds.book import BondRecord
 from stream_calc.families.bonds.holdings import Holding, Reason
 from stream_calc.families.bonds.ratings import RatingBook
-from stream_calc.families.infrastructure.eligibility import UNIVERSES, is_in_default, screened
+from stream_calc.families.infrastructure.eligibility import UNIVERSES, default_moment_ns, screened
 from stream_calc.families.infrastructure.review import RevenueBook
 from stream_calc.market.memberships import Memberships
 from stream_calc.market.prices import PriceBook
@@ -50,15 +50,15 @@ class Universe(Struct):
         return profile
 
     def drop_defaults(self, profile: Profile) -> None:
-        for id in [id for id in profile.holdings if self.in_default(id)]:
+        for id in [id for id in profile.holdings if self.default_moment_ns(id) is not None]:
             profile.drop(id, Reason("5.2", "it defaulted after the fixing"))
 
     def drop_leavers(self, profile: Profile) -> None:
         for id in [id for id in profile.holdings if not self.is_listed(id, profile.month_end + ONE_DAY)]:
             profile.drop(id, Reason("7.2.1", "it left the underlying universes after the fixing"))
 
-    def in_default(self, id: str) -> bool:
-        return is_in_default(self.ratings.bonds.get(id, {}))
+    def default_moment_ns(self, id: str) -> int | None:
+        return default_moment_ns(self.ratings.bonds.get(id, {}))
 
     def is_listed(self, id: str, day: date) -> bool:
         return any(self.memberships.is_member(universe, id, day) for universe in UNIVERSES)
