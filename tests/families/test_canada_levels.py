@@ -124,3 +124,9 @@ def test_too_few_issuers_for_the_cap_weigh_the_same_with_a_notice():
 def test_an_index_of_no_possible_term_is_refused():
     with pytest.raises(StreamCalcError, match=r"index\.capped: `max_term` must be above"):
         Driver(CAPPED + "0.1\nmin_term = 5\nmax_term = 3")
+
+
+def test_an_index_that_no_bond_fits_says_what_it_takes():
+    settings = 'indices = ["own"]\n[index.own]\nfamily = "canada_high_yield"\nsectors = ["real-estate"]'
+    driver = run_canada(canadian("A", sector="real_estate"), "2024-05-07", settings)
+    assert driver.engine.waiting()["own"].endswith("this index takes only the sectors real-estate")

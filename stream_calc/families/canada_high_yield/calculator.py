@@ -210,6 +210,8 @@ class CanadaCalculator(Calculator):
             if basket is None:
                 from_base = f" at a close on or after {base_date}" if base_date and last_close < base_date else ""
                 lacking[index] = f"waiting for an eligible, rated and priced {CURRENCY} bond{from_base}"
+                if wanted := [words for _, words in definition.conditions(self._holdings)]:
+                    lacking[index] += f"; this index takes only {' and '.join(wanted)}"
             elif not all(map(isfinite, basket.levels.values())):
                 lacking[index] = "its level has overflowed; correct the prices and recalculate"
         return lacking
