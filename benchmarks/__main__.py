@@ -50,7 +50,7 @@ def main() -> None:
             "recovery": lambda: recovery.main(broker, days=20 if quick else 260),
             "soak": lambda: live.steady(broker, seconds=75 if quick else 600, interval=15),
             "calc": lambda: calc.main(["--bt-python", str(peer_python()), "--runs", str(runs), *["--quick"] * quick]),
-            "bonds": bond_analytics.main,
+            "bonds": lambda: (bond_analytics.main(), quick or bond_analytics.growth()),
             "start": start_up,
         }
         for name in names:

@@ -21,7 +21,7 @@ def explanation_lines(explanation: Explanation, with_offsets: bool) -> Iterator[
     before, after = explanation.divisors
     if after is not None:
         yield f"\nDivisor: {after!r}" + (", unchanged" if before == after else f", from {before!r}" if before else "")
-    notices = [" ".join(filter(None, (f"{item.kind}:", item.id, item.reason))) for item in explanation.notices]
+    notices = [f"{item.kind}{f' ({item.id})' if item.id else ''}: {item.reason}" for item in explanation.notices]
     yield from _section("Changes", notices)
     events = sorted(explanation.events, key=lambda item: item.event.topic.startswith("market"))
     places = (f"offset {item.journal_offset}: " if with_offsets else "" for item in events)
@@ -43,7 +43,7 @@ def _contribution_lines(explanation: Explanation) -> Iterator[str]:
     yield f"\n{'Contributions':{width + 2}}  {'points':>14}  {'weight':>8}"
     for source, points, weight, detail in rows:
         share = "" if weight is None else f"{weight:.2%}"
-        yield f"  {source:{width}}  {points:+14.6f}  {share:>8}  {detail}".rstrip()
+        yield f"  {source:{width}}  {points:+z14.6f}  {share:>8}  {detail}".rstrip()
 
 
 def _section(title: str, lines: list[str]) -> Iterator[str]:

@@ -33,6 +33,7 @@ def feed(
 
     from stream_calc.catalogue.settings import resolve
     from stream_calc.cli.restating import restate, wait_for_workers
+    from stream_calc.cli.terminal import counted
     from stream_calc.events.inputs import Clock
     from stream_calc.events.stamps import MICROSECOND_NS, ts_from_stamp
     from stream_calc.streaming.clients import Publisher
@@ -64,7 +65,7 @@ def feed(
 
     run(publish())
     days = f", from {history.first_day} to {history.last_event_day}" if len(history) else ""
-    click.echo(f"Published {len(history):,} events{days}.")
+    click.echo(f"Published {counted(len(history), 'event')}{days}.")
     start = history.first_day_affected
     if start and recalculate:
         restate(connection, start, "history loaded with feed", wait=True)

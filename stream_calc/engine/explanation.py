@@ -7,7 +7,7 @@ from msgspec import Struct, field
 from stream_calc.engine.journal import Entry
 from stream_calc.engine.rebuild import Plan, Rerun, daily_clocks
 from stream_calc.errors import StreamCalcError
-from stream_calc.events.inputs import CorporateAction, Event, Membership, Price
+from stream_calc.events.inputs import CorporateAction, Event, Fx, Level, Membership, Price, Rate
 from stream_calc.events.outputs import Close, Constituents, Notice, Output
 from stream_calc.events.stamps import stamp_from_date
 from stream_calc.families.interface import Contribution, suggestion
@@ -99,7 +99,7 @@ class Inquiry:
         contributions = list(self.calculator.explain(self.index, self.version))
         notices = [notice for notice in before.notices + self._latest.notices if notice.date >= self._first_day]
         concerned = {item.source for item in contributions} | {notice.id for notice in notices}
-        events = [item for item in self._events if item.event.key in concerned or item.event.topic.startswith("market")]
+        events = [item for item in self._events if item.event.key in concerned or self._is_market_input(item.event)]
         offsets = (self._price_offsets[0], self._price_offsets[-1]) if self._price_offsets else None
         divisors = (before.divisor, self._latest.divisor)
         return Explanation(
@@ -110,6 +110,10 @@ class Inquiry:
         if (reason := self.calculator.why(self.index, id)) is None:
             raise StreamCalcError(f"{self.index} knows no security `{id}`" + (f" on {self.day}" if self.day else ""))
         return reason
+
+    def _is_market_input(self, event: Event) -> bool:
+        is_market_data = isinstance(event, Fx | Level | Rate)
+        return is_market_data and self.calculator.first_use(type(event), event.key, self._first_day) is not None
 
     def _note_output(self, output: Output) -> None:
         if isinstance(output, Close) and output.index == self.index:
@@ -129,9 +133,7 @@ class Inquiry:
         for event in entry.events:
             if type(event) in reads:
                 day = timeline.day_of(timeline.moment_of(event))
-                if self._first_day <= _day_applied(event, day) <= self.day and self.calculator.first_use(
-                    type(event), event.key, day
-                ):
+                if self._first_day <= _day_applied(event, day) <= self.day:
                     self._events.append(AppliedEvent(offset, event))
         if Price in reads and len(entry.prices):
             moments_ns = timeline.moments_from_stamps(entry.prices.stamps)

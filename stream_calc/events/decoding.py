@@ -15,6 +15,10 @@ from stream_calc.events.inputs import EVENT_TYPES, Event, Price
 from stream_calc.events.stamps import stamp_from_ts
 
 MAX_RECORD_BYTES = 4 * 2**20
+# An array with more bad elements is refused whole, so that one record cannot become a flood of dead letters.
+MAX_BAD_ELEMENTS = 1_000
+# No event is shorter, which bounds how many of an array's elements can be good.
+_SHORTEST_EVENT_BYTES = len('{"type":"clock","ts":"2024-03-01"}')
 
 _decode_record = msgspec.json.Decoder(Event | list[Event]).decode
 _decode_element = msgspec.json.Decoder(Event).decode
@@ -110,12 +114,21 @@ def _decode_halves(values: Sequence[Any], first: int, control: bool, in_array: b
         yield from _decode_halves(values[:half], first, control, in_array)
         yield from _decode_halves(values[half:], first + half, control, in_array)
     elif not in_array and (elements := _split_array(values[0])):
-        for part in _decode_halves(elements, 0, control, in_array=True):
-            part.faults = [Fault(first, bad.record, bad.reason, bad.detail, bad.value) for bad in part.faults]
-            yield part
+        yield from _decode_elements(values[0], elements, first, control)
     else:
         value = values[0] or b""
         yield Decoded(faults=[Fault(first, None, *_diagnose(value, failure), value)])
+
+
+def _decode_elements(array: bytes, elements: list[bytes], record: int, control: bool) -> list[Decoded]:
+    parts, bad_elements = [], 0
+    for part in _decode_halves(elements, 0, control, in_array=True):
+        part.faults = [Fault(record, bad.record, bad.reason, bad.detail, bad.value) for bad in part.faults]
+        parts.append(part)
+        if (bad_elements := bad_elements + len(part.faults)) > MAX_BAD_ELEMENTS:
+            detail = f"more than {MAX_BAD_ELEMENTS:,} elements are bad, such as this: {part.faults[0].detail}"
+            return [Decoded(faults=[Fault(record, None, "limit_exceeded", detail, array)])]
+    return parts
 
 
 def _split_array(value: bytes | None) -> list[bytes]:
@@ -125,7 +138,8 @@ def _split_array(value: bytes | None) -> list[bytes]:
     text, elements, position = value.decode(errors="surrogateescape"), list[bytes](), 0
     scan = json.JSONDecoder(strict=False, parse_int=str).raw_decode
     while separator := _SEPARATOR.match(text, position):
-        if separator[1] == "]" and separator.end() == len(text):
+        is_hopeless = len(elements) > position // _SHORTEST_EVENT_BYTES + MAX_BAD_ELEMENTS
+        if is_hopeless or (separator[1] == "]" and separator.end() == len(text)):
             return elements
         if separator[1] != ("," if elements else "["):
             break

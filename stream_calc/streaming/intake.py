@@ -63,14 +63,15 @@ class Intake:
         decoded = decode_records(values, control=topic == CONTROL)
         content = Content(decoded.prices.conflated(self.position.grid_ns))
         refused = [(bad.record, bad.element, bad.reason, bad.detail, bad.value) for bad in decoded.faults]
+        record_of: dict[Event, int] = {}
         for event in decoded.events:
             if isinstance(event, Recalculate | Ready):
                 self.position.commands.append(event)
             elif not isinstance(event, Clock):
                 content.events.append(event)
             elif self.position.mode == "event" and (detail := self._want(event)):
-                number = next(at for at, value in enumerate(values) if event in decode_records([value]).events)
-                refused.append((number, None, "limit_exceeded", detail, values[number] or b""))
+                record_of = record_of or {e: at for at, v in enumerate(values) for e in decode_records([v]).events}
+                refused.append((record_of[event], None, "limit_exceeded", detail, values[record_of[event]] or b""))
         for number, element, reason, detail, value in refused:
             place = (fetched.partition.topic, fetched.partition.partition, fetched.records[start + number].offset)
             truncated = len(value) > MAX_RECORD_BYTES

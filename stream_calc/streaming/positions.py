@@ -57,8 +57,8 @@ class ShardPosition(Struct):
     snapshot: SnapshotPlace | None = None
 
 
-_SEQUENCER = Format("sequencer position", b"SCSP", 1, SequencerPosition)
-_SHARD = Format("calculator position", b"SCCP", 1, ShardPosition)
+SEQUENCER_POSITION = Format("sequencer position", b"SCSP", 1, SequencerPosition)
+SHARD_POSITION = Format("calculator position", b"SCCP", 1, ShardPosition)
 _KEY = b"position"
 
 
@@ -69,11 +69,11 @@ async def _read(reader: Reader, partition: int, format: Format[T], final: bool) 
 
 
 async def read_sequencer_position(reader: Reader, *, final: bool = False) -> SequencerPosition | None:
-    return await _read(reader, SEQUENCER_PARTITION, _SEQUENCER, final)
+    return await _read(reader, SEQUENCER_PARTITION, SEQUENCER_POSITION, final)
 
 
 async def read_shard_position(reader: Reader, shard: int, *, final: bool = False) -> ShardPosition:
-    return await _read(reader, shard, _SHARD, final) or ShardPosition()
+    return await _read(reader, shard, SHARD_POSITION, final) or ShardPosition()
 
 
 async def read_shard_positions(reader: Reader) -> list[ShardPosition]:
@@ -81,8 +81,8 @@ async def read_shard_positions(reader: Reader) -> list[ShardPosition]:
 
 
 def add_sequencer_position(writer: Writer, position: SequencerPosition) -> None:
-    writer.add(POSITIONS, SEQUENCER_PARTITION, _KEY, _SEQUENCER.encode(position))
+    writer.add(POSITIONS, SEQUENCER_PARTITION, _KEY, SEQUENCER_POSITION.encode(position))
 
 
 def add_shard_position(writer: Writer, shard: int, position: ShardPosition) -> None:
-    writer.add(POSITIONS, shard, _KEY, _SHARD.encode(position))
+    writer.add(POSITIONS, shard, _KEY, SHARD_POSITION.encode(position))

@@ -111,3 +111,15 @@ def test_any_array_gives_events_or_faults(values):
     value = b"[" + b",".join([GOOD, *values]) + b"]"
     decoded = decode_records([value])
     assert len(decoded.prices) or [fault.value for fault in decoded.faults] == [value]
+
+
+def test_an_array_with_too_many_bad_elements_is_one_fault_with_all_its_bytes():
+    array = b"[" + b"1," * 1_000_000 + b"1]"
+    (fault,) = decode_records([array]).faults
+    assert (fault.reason, fault.element, fault.value) == ("limit_exceeded", None, array)
+
+
+def test_an_array_with_as_many_bad_elements_as_allowed_keeps_its_good_ones():
+    good = b'{"type":"clock","ts":"2024-03-01"}'
+    decoded = decode_records([b"[" + b"1," * 1_000 + b",".join([good] * 50) + b"]"])
+    assert (len(decoded.faults), len(decoded.events)) == (1_000, 50)
