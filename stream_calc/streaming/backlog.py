@@ -19,7 +19,8 @@ from stream_calc.events.packing import pack, unpack
 from stream_calc.market.timeline import FOREVER_NS
 
 _MEMORY_BYTES = 32 * 2**20
-_SMALL_BYTES = 128 * 2**10
+_SMALL_BYTES = 256 * 2**10
+_MOST_PARTS = 12
 
 
 class Content(Struct):
@@ -48,9 +49,9 @@ class Content(Struct):
 
 @dataclass
 class _Chunk:
-    """`content` is in memory, or else its place in the file."""
+    """`parts` are in memory, or else their place in the file."""
 
-    content: Content | slice
+    parts: list[Content] | slice
     size_bytes: int
     first_ns: int
     next_offset: int
@@ -91,17 +92,22 @@ class Backlog:
     def add(self, partition: TopicPartition, content: Content, first_ns: int, next_offset: int) -> None:
         """`first_ns` is the earliest moment in `content`, which is already conflated."""
         queue = self._queues.setdefault(partition, _Queue())
-        if queue.chunks and (last := queue.chunks[-1]).size_bytes < _SMALL_BYTES and isinstance(last.content, Content):
+        parts, size_bytes = [content], content.size_bytes()
+        if queue.chunks and (last := queue.chunks[-1]).size_bytes < _SMALL_BYTES and isinstance(last.parts, list):
             queue.chunks.pop()
             self.size_bytes -= last.size_bytes
-            content, first_ns = Content.join([last.content, content], self.grid_ns), min(first_ns, last.first_ns)
-        chunk = _Chunk(content, content.size_bytes(), first_ns, next_offset)
-        if self.size_bytes > _MEMORY_BYTES and chunk.size_bytes >= _SMALL_BYTES:
+            parts, size_bytes, first_ns = last.parts + parts, last.size_bytes + size_bytes, min(last.first_ns, first_ns)
+        # Conflating now and then, rather than at each fetch or all at the next tick, keeps both cheap.
+        if len(parts) > _MOST_PARTS or (len(parts) > 1 and size_bytes >= _SMALL_BYTES):
+            parts = [Content.join(parts, self.grid_ns)]
+            size_bytes = parts[0].size_bytes()
+        chunk = _Chunk(parts, size_bytes, first_ns, next_offset)
+        if self.size_bytes > _MEMORY_BYTES and size_bytes >= _SMALL_BYTES:
             self._file = self._file or tempfile.TemporaryFile(prefix="stream-calc-backlog-")  # noqa: SIM115
             start = self._file.seek(0, 2)
-            chunk.content = slice(start, start + self._file.write(pack(content)))
+            chunk.parts = slice(start, start + self._file.write(pack(parts)))
         queue.push(chunk)
-        self.size_bytes += chunk.size_bytes
+        self.size_bytes += size_bytes
 
     def take(self, through_ns: int, most_bytes: int) -> tuple[Content, dict[TopicPartition, int]]:
         """About `most_bytes` from the partitions that hold something due, earliest first, with their next offsets."""
@@ -111,7 +117,7 @@ class Backlog:
             chunk = queue.pop()
             if not queue.chunks:
                 del self._queues[partition]
-            parts.append(self._load(chunk.content))
+            parts += self._load(chunk.parts)
             offsets[partition] = chunk.next_offset
             size_bytes += chunk.size_bytes
         self.size_bytes -= size_bytes
@@ -124,9 +130,9 @@ class Backlog:
             self._file.close()
             self._file = None
 
-    def _load(self, content: Content | slice) -> Content:
-        if isinstance(content, Content):
-            return content
+    def _load(self, parts: list[Content] | slice) -> list[Content]:
+        if isinstance(parts, list):
+            return parts
         assert self._file is not None
-        self._file.seek(content.start)
-        return unpack(self._file.read(content.stop - content.start), Content)
+        self._file.seek(parts.start)
+        return unpack(self._file.read(parts.stop - parts.start), list[Content])

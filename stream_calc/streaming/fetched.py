@@ -1,14 +1,19 @@
 """One partition's part of a fetch response, parsed only as far as its reader needs."""
 
+import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
 
+import google_crc32c
 from aiokafka import TopicPartition
 from aiokafka.errors import CorruptRecordException
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 from aiokafka.record.memory_records import MemoryRecords
+
+_HEADER = struct.Struct(">qi4xbI2xi")
+_LENGTH_ENDS, _CHECKSUM_ENDS = 12, 21
 
 
 class Record(Protocol):
@@ -32,11 +37,15 @@ class Fetched:
     next_offset: int = field(init=False)
 
     def __post_init__(self) -> None:
-        self.next_offset = self.offset
-        for batch in self._batches():
-            if not batch.validate_crc():
-                raise CorruptRecordException(f"a batch at offset {self.next_offset} fails its checksum")
-            self.next_offset = max(self.next_offset, batch.next_offset)
+        """Reads the batch headers itself, since aiokafka's checksum does not use the processor's CRC instruction."""
+        self.next_offset, start = self.offset, 0
+        while start + _HEADER.size <= len(self.data):
+            base_offset, length, magic, checksum, last_delta = _HEADER.unpack_from(self.data, start)
+            if (end := start + _LENGTH_ENDS + length) > len(self.data):
+                break  # A fetch may end with part of a batch.
+            if magic != 2 or google_crc32c.value(self.data[start + _CHECKSUM_ENDS : end]) != checksum:
+                raise CorruptRecordException(f"a batch at offset {base_offset} is damaged, or older than Kafka 0.11")
+            self.next_offset, start = max(self.next_offset, base_offset + last_delta + 1), end
 
     @cached_property
     def records(self) -> list[Record]:
@@ -46,14 +55,11 @@ class Fetched:
         """The values of `records`. Much quicker, since each record is dropped as soon as it is parsed."""
         return [record.value for records in self._committed() for record in records]
 
-    def _batches(self) -> Iterator[Any]:
-        batches = MemoryRecords(self.data)
-        while batches.has_next():
-            yield batches.next_batch()
-
     def _committed(self) -> Iterator[Iterator[Record]]:
         upcoming, aborting = sorted(self.aborted, key=lambda item: -item[1]), set[int]()
-        for batch in self._batches():
+        batches: Any = MemoryRecords(self.data)
+        while batches.has_next():
+            batch = batches.next_batch()
             while upcoming and upcoming[-1][1] <= batch.base_offset:
                 aborting.add(upcoming.pop()[0])
             if batch.is_control_batch:
