@@ -4,6 +4,8 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.11 python3.12 python3.13 py
 NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# Kafka tests spend much of their time waiting, so more processes than cores still help.
+PYTEST := $(BIN)/python -m pytest --quiet --numprocesses 3 --dist worksteal
 
 .PHONY: help install demo test test-all lint bench topics
 .NOTPARALLEL:
@@ -24,10 +26,10 @@ demo: .venv/.installed
 	@$(BIN)/stream-calc demo $(ARGS)
 
 test: .venv/.installed
-	$(BIN)/python -m pytest -m "not slow" $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
 
 test-all: .venv/.installed
-	$(BIN)/python -m pytest $(ARGS)
+	$(PYTEST) $(ARGS)
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
 from itertools import islice
+from math import inf
 from typing import Protocol
 
 import msgspec
@@ -37,7 +38,7 @@ _QUIET_SECONDS = 0.15
 _POLL_SECONDS = 1
 # Entries that never pause must not keep the state table and snapshots waiting.
 _SETTLE_SECONDS = 2
-_SNAPSHOT_AFTER_WORK_SECONDS = 2
+_SNAPSHOT_AFTER_WORK_SECONDS = 1
 _MAILBOX_RECORDS = 64
 
 
@@ -201,9 +202,13 @@ class Calculator:
         if self._moved:
             await self._commit()
         if (shard := self.follower.shard) is not None:
-            for observer in self.observers:
-                await observer.settled(self.shard, shard.engine, caught_up=caught_up)
-            slow = self._work_seconds > max(_SNAPSHOT_AFTER_WORK_SECONDS, 20 * self._snapshot_seconds)
+            with self.pacer.urgent():
+                for observer in self.observers:
+                    await observer.settled(self.shard, shard.engine, caught_up=caught_up)
+            # While there is a backlog, snapshots may take a twentieth of the time; when there is none, a third.
+            slow = self._work_seconds > max(
+                _SNAPSHOT_AFTER_WORK_SECONDS, (3 if caught_up else 20) * self._snapshot_seconds
+            )
             if slow or self.follower.entries - self._snapshot_entries >= self.options.snapshot_entries:
                 started = time.monotonic()
                 self.position.snapshot = await store_snapshot(
@@ -221,7 +226,7 @@ class Calculator:
             self._preparing[1].result()
         if self._preparing and self._preparing[0] is not request:
             await self.stop_preparing()
-            self._work_seconds += _SNAPSHOT_AFTER_WORK_SECONDS  # Recovery must not have to rebuild again.
+            self._work_seconds = inf  # Recovery must not have to rebuild again.
         if request and not self._preparing:
             self._preparing = request, asyncio.create_task(self._prepare(request))
 

@@ -8,14 +8,20 @@ from contextlib import contextmanager
 from stream_calc.streaming import metrics
 
 _SLICE_SECONDS = 0.005
-_LONGEST_PAUSE_SECONDS = 0.2
+_LONGEST_PAUSE_SECONDS = 0.3
+_LEAD_NS, _TICK_NS = 50_000_000, 200_000_000
 STALL_SECONDS = 60
 
 
 class Pacer:
-    """Long work asks `is_due` often and then pauses. Background work also stands aside while a commit is under way."""
+    """Long work asks `is_due` often and then pauses. Background work also stands aside for commits and ticks.
 
-    def __init__(self) -> None:
+    A tick takes dozens of turns of the event loop, and would wait a slice at each. `grid_ns` and `grace_ns` say when
+    the wall clock's ticks are due.
+    """
+
+    def __init__(self, grid_ns: int | None = None, grace_ns: int = 0) -> None:
+        self._grid_ns, self._grace_ns = grid_ns, grace_ns
         self._urgent = 0
         self._resumed_at = time.monotonic()
 
@@ -25,9 +31,12 @@ class Pacer:
     async def pause(self, *, background: bool = False) -> None:
         await asyncio.sleep(0)
         deadline = time.monotonic() + _LONGEST_PAUSE_SECONDS
-        while background and self._urgent and time.monotonic() < deadline:
+        while background and (self._urgent or self._tick_is_under_way()) and time.monotonic() < deadline:
             await asyncio.sleep(0.002)
         self._resumed_at = time.monotonic()
+
+    def _tick_is_under_way(self) -> bool:
+        return self._grid_ns is not None and (time.time_ns() - self._grace_ns + _LEAD_NS) % self._grid_ns < _TICK_NS
 
     @contextmanager
     def urgent(self) -> Iterator[None]:

@@ -35,8 +35,7 @@ _LINGER_SECONDS = 0.2
 _TRICKLE_SECONDS = 0.02
 _TRICKLE_RECORDS = 200
 _NEW_PARTITIONS_SECONDS = 5
-# On the wall clock a restatement is published only this long before a tick, so that it delays none.
-_RESTATEMENT_ROOM_NS = 5 * SECOND_NS
+_AFTER_TICK_NS = 150 * MILLISECOND_NS
 
 
 class Barrier(NamedTuple):
@@ -157,17 +156,20 @@ class Sequencer:
     def _ns_to_next_clock(self) -> int:
         return self.position.grid_ns - (time.time_ns() - self.grace_ns) % self.position.grid_ns
 
+    def _has_room_for_commands(self) -> bool:
+        """On the wall clock a restatement is asked for and published between two ticks, so that it delays neither."""
+        grid_ns = self.position.grid_ns
+        return not self.on_wall_clock or grid_ns // 3 < self._ns_to_next_clock() < grid_ns - _AFTER_TICK_NS
+
     def _seconds_to_wait(self) -> float:
-        waiting = self.intake.pressing or (self.intake.backlog and not self.on_wall_clock)
+        waiting = self.intake.pressing or self.position.commands or (self.intake.backlog and not self.on_wall_clock)
         seconds = _LINGER_SECONDS if waiting else 2
         return min(seconds, self._ns_to_next_clock() / SECOND_NS) if self.on_wall_clock else seconds
 
     async def _next_barrier(self) -> Barrier | None:
-        commands = len(self.position.commands)
-        if not self._clock_is_due():
-            room_ns = min(_RESTATEMENT_ROOM_NS, self.position.grid_ns // 2)
-            if not commands or (self.on_wall_clock and self._ns_to_next_clock() < room_ns):
-                return None
+        commands = len(self.position.commands) if self._has_room_for_commands() else 0
+        if not self._clock_is_due() and not commands:
+            return None
         clock = self.position.wanted_clock
         if commands or not self.on_wall_clock:
             await self._list_partitions()

@@ -37,7 +37,7 @@ class Worker:
         self.observers: list[Observer] = []
         # By task name: "sequencer", "shard-0" and so on.
         self.pulses: dict[str, Pulse] = {}
-        self._pacer = Pacer()
+        self.pacer = Pacer(wanted.settings.grid_ns() if options.clock == "wall" else None, options.grace_ms * 10**6)
         self._agents: Agents | None = None
         self._assigned = asyncio.Event()
         self._mailboxes: dict[int, Mailbox] = {}
@@ -47,10 +47,6 @@ class Worker:
     @property
     def shards(self) -> list[int]:
         return sorted(self._mailboxes)
-
-    @property
-    def pacer(self) -> Pacer:
-        return self._pacer
 
     @property
     def table(self) -> Table | None:
@@ -114,12 +110,12 @@ class Worker:
             self._tasks[name] = self._group.create_task(self._keep_running(name, jobs[name], self.pulses[name]))
 
     async def _sequence(self) -> None:
-        await run_sequencer(self.connection, self.options, self.wanted, self.pulses[SEQUENCER], self._pacer)
+        await run_sequencer(self.connection, self.options, self.wanted, self.pulses[SEQUENCER], self.pacer)
 
     async def _calculate(self, shard: int) -> None:
-        observers = [StateKeeper(lambda: self._agents, self.name, self._pacer), *self.observers]
+        observers = [StateKeeper(lambda: self._agents, self.name, self.pacer), *self.observers]
         mailbox, pulse = self._mailboxes[shard], self.pulses[f"shard-{shard}"]
-        await run_calculator(self.connection, self.options, shard, mailbox, observers, pulse, self._pacer)
+        await run_calculator(self.connection, self.options, shard, mailbox, observers, pulse, self.pacer)
 
     async def _keep_running(self, name: str, job: Callable[[], Awaitable[None]], pulse: Pulse | None) -> None:
         reported = None
