@@ -30,8 +30,10 @@ NoticeKind = Literal[
     "input_lost",
 ]
 
-# Keeps a constituent record well under Kafka's default limit of 1 MB.
+# These keep a constituent record under Kafka's default limit of 1 MB, even if JSON must escape every character.
 MEMBERS_PER_RECORD = 2_000
+_LONG_MEMBERS_PER_RECORD = 400
+_LONG_TEXT = 32
 
 
 class Tick(Struct, frozen=True, gc=False):
@@ -118,9 +120,13 @@ class Constituents(Struct, frozen=True):
     revision: int = 0
 
     def in_parts(self) -> Iterator["Constituents"]:
-        starts = range(0, max(len(self.members), 1), MEMBERS_PER_RECORD)
+        is_long = len(self.members) > _LONG_MEMBERS_PER_RECORD and any(
+            len(member.id) + len(member.sector or "") > _LONG_TEXT for member in self.members
+        )
+        size = _LONG_MEMBERS_PER_RECORD if is_long else MEMBERS_PER_RECORD
+        starts = range(0, max(len(self.members), 1), size)
         for part, start in enumerate(starts, 1):
-            members = self.members[start : start + MEMBERS_PER_RECORD]
+            members = self.members[start : start + size]
             yield msgspec.structs.replace(self, members=members, part=part, parts=len(starts))
 
 

@@ -105,7 +105,7 @@ def has_key(record: Record, globs: Collection[str]) -> bool:
 async def wait_until_settled(connection: Connection, poll_seconds: float = 0.1) -> bool:
     """Wait until all input published so far is journalled and calculated, restatements included.
 
-    Returns False if no worker is running.
+    Input that is kept back for a later clock is not waited for. Returns False if no worker is running.
     """
     async with Reader.open(connection) as reader:
         inputs = await reader.partitions([connection.prefix + topic for topic in INPUT_TOPICS])
@@ -114,9 +114,11 @@ async def wait_until_settled(connection: Connection, poll_seconds: float = 0.1) 
         checked_at = seen_at
         while True:
             if entries is None and (position := await read_sequencer_position(reader)):
+                topics = {item: item.topic.removeprefix(connection.prefix) for item in ends}
                 read = (
-                    position.offsets.get(item.topic.removeprefix(connection.prefix), {}).get(item.partition, 0) >= end
-                    for item, end in ends.items()
+                    position.offsets.get(topic, {}).get(item.partition, 0) >= ends[item]
+                    for item, topic in topics.items()
+                    if topic == CONTROL or not position.is_full
                 )
                 if all(read) and not position.commands and position.wanted_clock == position.clock:
                     entries = position.entries

@@ -33,10 +33,6 @@ class Ordering:
         """Not while the position holds commands whose own records it has not yet passed."""
         return self.backlog.first_ns != NEVER_NS
 
-    @property
-    def has_room_ahead(self) -> bool:
-        return self._ahead_bytes < _AHEAD_BYTES
-
     def settings(self, settings: Settings, *, explicit: bool) -> Iterator[Entry]:
         """An entry if the journal is new, or if these settings were given and differ from its last."""
         digest = hashlib.sha256(msgspec.json.encode(settings, order="deterministic")).hexdigest()
@@ -49,7 +45,7 @@ class Ordering:
         """Move time to `clock`, then pass on the first few commands. All published before them must have been read."""
         position, backlog = self.position, self.backlog
         if clock != position.clock:
-            self._ahead_bytes = 0
+            self._ahead_bytes, position.is_full = 0, False
         through_ns = NEVER_NS if clock is None else clock + MICROSECOND_NS - 1
         # A recalculation covers all that was published before it, due or not.
         if commands or backlog.size_bytes <= self._entry_bytes:
@@ -64,10 +60,11 @@ class Ordering:
     def ahead(self) -> Iterator[Entry]:
         """What has been read, without moving time."""
         backlog = self.backlog
-        while backlog and (self.has_room_ahead or not self.can_commit):
+        while backlog and not (self.position.is_full and self.can_commit):
             size_bytes = backlog.size_bytes
             yield from self._batch(FOREVER_NS, self.position.clock)
             self._ahead_bytes += size_bytes - backlog.size_bytes
+            self.position.is_full |= self._ahead_bytes >= _AHEAD_BYTES
 
     def _batch(self, through_ns: int, target: int | None) -> Iterator[Entry]:
         """The backlog's earliest part, with a clock as near to `target` as what is left there allows."""

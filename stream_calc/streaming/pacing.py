@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from stream_calc.streaming import metrics
 
 _SLICE_SECONDS = 0.005
-_LONGEST_PAUSE_SECONDS = 0.3
-_LEAD_NS, _TICK_NS = 50_000_000, 200_000_000
+_LONGEST_PAUSE_SECONDS = 0.6
+# Background work stops a little before a tick is due, since one of its steps can take that long.
+_LEAD_NS, _TICK_NS = 150_000_000, 450_000_000
 STALL_SECONDS = 60
 
 

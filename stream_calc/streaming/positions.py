@@ -37,6 +37,8 @@ class SequencerPosition(Struct):
     # A clock and commands that have been read, and wait for the inputs published before them.
     wanted_clock: int | None = None
     commands: list[Recalculate | Ready] = field(default_factory=list)
+    # Whether so much is ahead of the clock that further input stays out of the journal until the clock moves.
+    is_full: bool = False
 
     def timeline(self) -> Timeline:
         return Timeline(self.cutoff, self.timezone)

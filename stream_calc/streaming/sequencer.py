@@ -57,7 +57,10 @@ async def run_sequencer(
 ) -> None:
     """Run until cancelled, or until Kafka fails or another sequencer fences this one."""
     async with Writer.open(connection, "sequencer") as writer, Reader.open(connection) as reader:
-        position = starting_position(await read_sequencer_position(reader, final=True), options, wanted)
+        stored = await read_sequencer_position(reader, final=True)
+        if stored and stored.mode != options.clock:
+            log.warning("this journal was on the %s clock, and now goes on the %s clock", stored.mode, options.clock)
+        position = starting_position(stored, options, wanted)
         if not position.entries and await reader.last_record(reader.partition(JOURNAL, 0), final=True):
             raise StreamCalcError("the journal has records but its positions topic is empty; restore that topic")
         sequencer = Sequencer(reader, writer, position, options, pulse, pacer)
@@ -138,7 +141,7 @@ class Sequencer:
         backlog, pressing = self.intake.backlog, self.intake.pressing
         # On the wall clock, trades wait for the next tick: they can do nothing sooner, and conflate best that way.
         worth_it = pressing or not self.on_wall_clock or backlog.size_bytes > _TRANSACTION_BYTES
-        possible = backlog and (self.ordering.has_room_ahead or not self.ordering.can_commit)
+        possible = backlog and not (self.position.is_full and self.ordering.can_commit)
         if worth_it and possible and time.monotonic() > self._committed_at + _LINGER_SECONDS:
             await self._journal(self.ordering.ahead())
         if time.monotonic() > self._listed_at + _NEW_PARTITIONS_SECONDS and self._seconds_to_wait() > 0.1:

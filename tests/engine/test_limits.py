@@ -1,7 +1,9 @@
 import json
+from random import Random
 
 from stream_calc.engine import limits
 from stream_calc.events.outputs import Close, DeadLetter
+from stream_calc.streaming import ordering
 from tests.driver import Driver, event
 from tests.world import DAYS, Simulation, calculated, latest_closes, world_events
 
@@ -42,3 +44,11 @@ def test_a_clock_that_jumps_too_far_is_a_dead_letter_and_moves_nothing():
 def test_a_price_dated_2099_neither_moves_time_nor_holds_up_its_partition():
     simulation = Simulation().publish(*prices("2099-01-01", "US0"), *world_events(0)).clock(DAYS[-1])
     assert latest_closes(simulation.outputs) == latest_closes(calculated(world_events(0)))
+
+
+def test_much_input_without_a_clock_is_kept_back_and_then_calculated_whole(monkeypatch):
+    monkeypatch.setattr(ordering, "_AHEAD_BYTES", 1)
+    simulation = Simulation(random=Random(1)).publish(*world_events(0)).run()
+    assert simulation.position.is_full
+    assert simulation.intake.backlog
+    assert latest_closes(simulation.clock(DAYS[-1]).outputs) == latest_closes(calculated(world_events(0)))
