@@ -105,7 +105,7 @@ def _introduce(market: str, connection: Connection, url: str) -> None:
     if shutil.which("stream-calc") == str(script) or not script.exists():
         program = "stream-calc"
     else:
-        program = shlex.quote(str(script.relative_to(Path.cwd()) if Path.cwd() in script.parents[1:] else script))
+        program = shlex.quote(str(script))
     place = f"--broker {shlex.quote(connection.broker)}" + (connection.prefix and f" --prefix {connection.prefix}")
     say(market)
     say(f"  Live page  {url}")
