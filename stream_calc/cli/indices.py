@@ -8,6 +8,7 @@ import click
 from stream_calc.cli.options import config_option
 
 if TYPE_CHECKING:
+    from stream_calc.catalogue.document import Document
     from stream_calc.engine.listing import Listing
 
 
@@ -25,9 +26,23 @@ def indices(patterns: tuple[str, ...], config: Path | None, as_json: bool) -> No
     from stream_calc.catalogue.document import Document
     from stream_calc.engine.listing import list_indices
 
-    listings = list_indices(Document.read(config), patterns)
+    document = Document.read(config)
+    if config:
+        _check_other_tables(document)
+    listings = list_indices(document, patterns)
     for line in (json.dumps(msgspec.to_builtins(item)) for item in listings) if as_json else _table(listings):
         click.echo(line)
+
+
+def _check_other_tables(document: "Document") -> None:
+    """The tables that only other commands use."""
+    from stream_calc.files.options import FileRules, ReadOptions
+    from stream_calc.streaming.connection import Connection
+    from stream_calc.streaming.options import WorkerOptions, layered
+
+    FileRules.from_settings(document, ReadOptions())
+    layered(Connection, "kafka", document)
+    layered(WorkerOptions, "worker", document)
 
 
 def _table(listings: "list[Listing]") -> Iterator[str]:

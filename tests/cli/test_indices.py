@@ -36,3 +36,9 @@ def test_a_pattern_without_a_match_or_a_wrong_definition_fails_with_a_suggestion
     assert (unmatched.exit_code, wrong.exit_code) == (1, 1)
     assert "did you mean `mine`?" in unmatched.output
     assert "mine.toml: index.mine.components" in wrong.output
+
+
+def test_a_typo_in_a_table_that_only_other_commands_use_is_found(tmp_path):
+    for table, typo, meant in [("kafka", "brokr", "broker"), ("worker", "clok", "clock"), ("file.x", "typ", "type")]:
+        result = indices(tmp_path, settings=f'[{table}]\n{typo} = "x"')
+        assert (result.exit_code, f"did you mean `{meant}`?" in result.output) == (1, True)
