@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from stream_calc.cli.inputs import BadRowsError, Inputs, input_options, load_history
+from stream_calc.cli.inputs import BadRowsError, Inputs, input_options, load_history, say_unused_settings
 from stream_calc.cli.options import config_option, out_option
 from stream_calc.cli.progress import progress_bar
 from stream_calc.cli.terminal import counted, say, say_table, some
@@ -39,6 +39,7 @@ def calc(inputs: Inputs, out: Path, config: Path | None, csv: bool, report: bool
     from stream_calc.files.summary import Summary
 
     document = Document.read(config)
+    say_unused_settings(inputs.paths, document)
     settings = checked_settings(document)
     engine = Engine(replace(settings, constituents=False) if no_constituents else settings)
     try:

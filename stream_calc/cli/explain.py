@@ -30,7 +30,7 @@ _files_option = click.option(
 @click.argument("index")
 @click.option("--date", "day", required=True, type=DATE, metavar="DATE", help="The day of the close.")
 @click.option("--variant", type=click.Choice(["price", "total", "net"]), help="[default: the index's first]")
-@click.option("--currency", metavar="CODE", help="[default: the index's first]")
+@click.option("--currency", type=str.upper, metavar="CODE", help="[default: the index's first]")
 @click.option("--hedged", is_flag=True, help="The hedged version.")
 @click.option("--json", "as_json", is_flag=True, help="Print everything as one JSON object.")
 @_files_option
@@ -84,7 +84,7 @@ def _pursued(
     day: date | None,
     prepare: Callable[[Inquiry], None],
 ) -> Inquiry:
-    from stream_calc.cli.inputs import Inputs, load_history
+    from stream_calc.cli.inputs import Inputs, load_history, say_unused_settings
     from stream_calc.engine.assembly import checked_settings
     from stream_calc.engine.explanation import Inquiry
     from stream_calc.engine.journal import Entry
@@ -92,6 +92,7 @@ def _pursued(
     from stream_calc.streaming.inquiries import plan_in_force, pursue
     from stream_calc.streaming.storage import journal_source
 
+    say_unused_settings(files, document)
     plan = Plan(checked_settings(document)) if files else run(plan_in_force(connection, index))
     inquiry = Inquiry(plan, index, day)
     prepare(inquiry)

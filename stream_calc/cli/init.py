@@ -14,7 +14,7 @@ from stream_calc.errors import StreamCalcError
 EXAMPLES = ("gwa", "composite", "lifecycle", "canada-high-yield", "infrastructure")
 
 
-@click.command()
+@click.command(context_settings={"token_normalize_func": lambda word: word.replace("_", "-")})
 @click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
 @click.option("--family", type=click.Choice(EXAMPLES, case_sensitive=False), default="gwa", show_default=True)
 def init(folder: Path, family: str) -> None:

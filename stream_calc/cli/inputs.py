@@ -102,6 +102,7 @@ def load_history(inputs: Inputs, document: "Document", timeline: "Timeline") -> 
 
 def read_inputs(inputs: Inputs, document: "Document") -> list["Reading"]:
     """Reads every file, and lists notes and bad rows on standard error."""
+    from stream_calc.files.misspelt_ids import misspelt_ids
     from stream_calc.files.options import FileRules, ReadOptions, matches
     from stream_calc.files.reader import read_files
     from stream_calc.files.sources import event_files, size_bytes
@@ -119,10 +120,19 @@ def read_inputs(inputs: Inputs, document: "Document") -> list["Reading"]:
     except StreamCalcError as error:
         raise StreamCalcError("\n".join(map(printable, [*str(error).split("\n"), *notes]))) from None
     notes += [f"{reading.name}: {note}" for reading in readings for note in reading.notes]
+    notes += misspelt_ids(readings)
     _say_first([f"Note: {note}" for note in notes[:_LINES_SHOWN]], len(notes), "note")
     inputs.bad_rows = [row for reading in readings for row in reading.bad_rows]
     _say_first([_described(row) for row in inputs.bad_rows[:_LINES_SHOWN]], len(inputs.bad_rows), "bad row")
     return readings
+
+
+def say_unused_settings(paths: Sequence[Path], document: "Document") -> None:
+    """A forgotten --config gives other levels than were meant."""
+    if document.path is None:
+        folders = dict.fromkeys(path if path.is_dir() else path.parent for path in paths)
+        for path in filter(Path.is_file, (folder / "settings.toml" for folder in folders)):
+            say(f"Note: {path} is not used unless --config names it", err=True)
 
 
 def refuse_bad_rows(inputs: Inputs) -> None:

@@ -6,7 +6,14 @@ from pathlib import Path
 import click
 
 from stream_calc.cli.calc import say_waiting
-from stream_calc.cli.inputs import Inputs, history_from, input_options, read_inputs, refuse_bad_rows
+from stream_calc.cli.inputs import (
+    Inputs,
+    history_from,
+    input_options,
+    read_inputs,
+    refuse_bad_rows,
+    say_unused_settings,
+)
 from stream_calc.cli.options import config_option
 from stream_calc.cli.progress import progress_bar
 from stream_calc.cli.terminal import counted, say, say_table, some
@@ -25,6 +32,7 @@ def validate(inputs: Inputs, config: Path | None) -> None:
     from stream_calc.files.calculation import trial_run
 
     document = Document.read(config)
+    say_unused_settings(inputs.paths, document)
     settings = checked_settings(document)
     readings = read_inputs(inputs, document)
     rows = []

@@ -56,6 +56,11 @@ class ReadOptions(Struct, frozen=True, forbid_unknown_fields=True):
         except (KeyError, ValueError, OSError):
             advice = suggestion(str(self.timezone), available_timezones())
             raise StreamCalcError(f"{place}timezone: unknown time zone; {advice}") from None
+        try:
+            "".encode(self.encoding or "utf-8")
+        except LookupError:
+            problem = f"unknown code page `{self.encoding}`; name one such as cp1251 or shift_jis"
+            raise StreamCalcError(f"{place}encoding: {problem}") from None
 
 
 @dataclass(frozen=True)

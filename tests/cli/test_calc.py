@@ -168,3 +168,32 @@ def test_init_overwrites_nothing():
 def test_help_loads_no_engine():
     script = "import sys; from stream_calc.cli import calc, init, validate; print('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"
+
+
+@pytest.mark.parametrize("name", ["a", "A.", "\uff21"])
+def test_prices_under_another_spelling_of_an_id_are_pointed_out_and_not_used(name):
+    Path("data/closes/A.csv").rename(f"data/closes/{name}.csv")
+    assert f"prices of `{name}` do not count for `A`" in run(CALC).stderr
+    assert {close["level"] for close in records("closes")} == {100}
+
+
+def test_settings_beside_the_events_are_pointed_out_when_config_is_forgotten():
+    run("init example")
+    for command in ("calc example --out results", "validate example/events.jsonl", "why gwa-us ALDER --events example"):
+        assert "settings.toml is not used unless --config names it" in run(command).stderr
+
+
+def test_an_unknown_code_page_is_refused_even_for_plain_text():
+    result = run(f"{CALC} --encoding ansii")
+    assert (result.exit_code, "--encoding: unknown code page `ansii`" in result.stderr) == (1, True)
+
+
+def test_init_takes_a_family_as_the_settings_spell_it():
+    run("init example --family canada_high_yield")
+    assert "canada-hy" in Path("example/settings.toml").read_text()
+
+
+def test_explain_takes_a_currency_in_lower_case():
+    run("init example")
+    command = "explain gwa-us --date 2024-05-24 --currency usd --events example --config example/settings.toml"
+    assert "106.08" in run(command).stdout
