@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from stream_calc.catalogue.syntax import describe_syntax_error
+from stream_calc.catalogue.syntax import describe_syntax_error, with_plain_spaces
 from stream_calc.catalogue.tables import convert
 from stream_calc.errors import StreamCalcError
 from stream_calc.events.text import EncodingError, decode_text
@@ -32,7 +32,7 @@ class Document:
         if path is None:
             return cls()
         try:
-            text = re.sub(r"\r*\n|\r", "\n", decode_text(path.read_bytes())).rstrip("\x1a")
+            text = with_plain_spaces(re.sub(r"\r*\n|\r", "\n", decode_text(path.read_bytes())).rstrip("\x1a"))
             return cls(tomllib.loads(text), path)
         except OSError as error:
             problem = str(error.strerror)

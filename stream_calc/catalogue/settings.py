@@ -79,6 +79,9 @@ def resolve(document: Document, *, everything: bool = False) -> Settings:
         check_minute(top.cutoff, "cutoff")
         check_timezone(top.timezone, "timezone")
         check_calendars(top.calendar)
+        for table in top.index.values():
+            if isinstance(table.get("family"), str):
+                table["family"] = table["family"].lower().replace("-", "_")
         _check_families_kept(top.index)
         for_all = {key: value for key in ("base_date", "base_level") if (value := getattr(top, key)) is not None}
         definitions = _sources_first({id: _definition(id, table | for_all) for id, table in top.index.items()}, top)

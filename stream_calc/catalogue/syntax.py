@@ -1,16 +1,18 @@
-"""Why a settings file is not TOML, in words that say what to type instead."""
+"""Settings that are not quite TOML: what is forgiven, and words that say what to type instead."""
 
 import re
 import tomllib
 
 _PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
 _STRING_OR_COMMENT = re.compile(r""""[^"]*"|'[^']*'|#.*""")
+_QUOTED = r'"{3}(?:\\.|[^\\])*?"{3,5}|"(?:\\.|[^"\\\n])*"|' r"'{3}.*?'{3,5}|'[^'\n]*'"
+_TEXT_OR_ODD_SPACE = re.compile(rf"({_QUOTED}|#[^\n]*)|[\u00a0\u2000-\u200a\u202f\u3000]", re.DOTALL)
 
 # Each pattern is tried on the faulty line, with its strings emptied and its comment removed.
 _REMEDIES = {
     r"[\u2018-\u201f\u00ab\u00bb]": 'it has curly quotes; type straight ones (") in a plain-text editor',
     r"[\u2010-\u2015\u2212]": "it has a typographic dash; type a plain hyphen (-)",
-    r"[\u00a0\u2000-\u200f\u202f\u3000\ufeff]": "it has a no-break or invisible space; retype the spaces",
+    r"[\u200b-\u200f\ufeff]": "it has an invisible character; retype the spaces",
     r"^\s*(```|~~~)": "remove the Markdown fences around the settings",
     r"^\s*(;|//)": "a comment starts with #",
     r"^\s*[\w-]+\s*:": "write `key = value`, with an equals sign",
@@ -27,6 +29,11 @@ _REMEDIES = {
     r"^[^{]*\{[^}]*$": "a table in braces must close on the same line; for several lines, use a [header]",
     r"=\s*\[?\s*(?!true\b|false\b)[^\W\d]": 'put text in quotes, such as "USD"',
 }
+
+
+def with_plain_spaces(text: str) -> str:
+    """Text pasted from a web page has no-break spaces. Those in strings and comments are kept."""
+    return _TEXT_OR_ODD_SPACE.sub(lambda match: match[1] or " ", text)
 
 
 def describe_syntax_error(error: tomllib.TOMLDecodeError, text: str) -> str:

@@ -52,7 +52,8 @@ def test_a_code_page_that_would_be_misread_is_refused(tmp_path, data):
         ('name = "mine”', "curly quotes"),
         ("name = \u2018mine\u2019", "curly quotes"),
         ("cash = \N{MINUS SIGN}0.3", "plain hyphen"),
-        ("cash\N{NO-BREAK SPACE}= 1", "retype the spaces"),
+        ("cash\N{ZERO WIDTH SPACE}= 1", "retype the spaces"),
+        ("base_level = 1\N{NO-BREAK SPACE}000", "no separators"),
         ("```toml", "Markdown fences"),
         ("; a comment", "starts with #"),
         ("base_level: 100", "equals sign"),
@@ -103,3 +104,9 @@ def test_a_mistyped_password_is_not_repeated(tmp_path, value):
 def test_service_tables_alone_define_no_calculation(tmp_path):
     assert not read(tmp_path, b"[kafka]\n[worker]").defines_calculation
     assert read(tmp_path, b"base_level = 5\n[kafka]").defines_calculation
+
+
+@pytest.mark.parametrize("quote", ['"', "'", '"""', "'" * 3])
+def test_no_break_spaces_separate_words_and_stay_in_text(tmp_path, quote):
+    text = f"# it's pasted\n~~name~=~{quote}a~#b{quote}~\ncash~=~1".replace("~", "\N{NO-BREAK SPACE}")
+    assert read(tmp_path, text.encode()).content == {"name": "a\N{NO-BREAK SPACE}#b", "cash": 1}

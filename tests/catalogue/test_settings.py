@@ -151,3 +151,8 @@ def test_a_value_of_the_wrong_kind_anywhere_is_refused_or_used_and_never_crashes
         except StreamCalcError as error:
             refused += key.split(".")[0] in str(error)
     assert refused >= 4
+
+
+@pytest.mark.parametrize(("written", "family"), [("GWA", "gwa"), ("canada-high-yield", "canada_high_yield")])
+def test_a_family_may_be_in_capitals_or_have_hyphens(written, family):
+    assert settings_from(f'[index.x]\nfamily = "{written}"').definitions["x"]["family"] == family
