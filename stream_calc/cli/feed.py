@@ -41,7 +41,7 @@ def feed(
     from stream_calc.streaming.inquiries import journal_position
     from stream_calc.streaming.topics import CONTROL, POSITIONS, usable_topics
 
-    usable, position = run(usable_topics(connection)), None
+    usable, position, is_unserved = run(usable_topics(connection)), None, False
     if CONTROL not in usable and (recalculate or not no_clock):
         advice = "leave out --recalculate" if no_clock else "add --no-clock"
         raise AccessError(f"this user has no access to {connection.prefix}{CONTROL}; {advice} to send the data alone")
@@ -50,6 +50,7 @@ def feed(
     if POSITIONS in usable:
         with suppress(AccessError):
             position = run(journal_position(connection))
+            is_unserved = position is None
     timeline = position.timeline() if position else resolve(document).timeline()
     history = load_history(inputs, document, timeline)
 
@@ -66,6 +67,9 @@ def feed(
     run(publish())
     days = f", from {history.first_day} to {history.last_event_day}" if len(history) else ""
     click.echo(f"Published {counted(len(history), 'event')}{days}.")
+    if is_unserved:
+        place = f"under the prefix `{connection.prefix}`" if connection.prefix else "without a prefix"
+        click.echo(f"Note: no worker had run {place} at {connection.broker}; the events wait for one.", err=True)
     start = history.first_day_affected
     if start and recalculate:
         restate(connection, start, "history loaded with feed", wait=True)

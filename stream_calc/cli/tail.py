@@ -42,10 +42,17 @@ def tail(
         raise click.BadParameter(f"unknown topic `{topic}`; {suggestion(name, TOPICS)}", param_hint="TOPIC")
     line = readable_line if sys.stdout.isatty() else json_line
 
+    seen = shown = 0
+
     async def follow() -> None:
+        nonlocal seen, shown
         async with aclosing(read_topic(connection, name, from_start=from_start, idle_seconds=until_idle)) as batches:
             async for records in batches:
-                sys.stdout.buffer.writelines(line(name, record.value) for record in records if has_key(record, indices))
+                lines = [line(name, record.value) for record in records if has_key(record, indices)]
+                seen, shown = seen + len(records), shown + len(lines)
+                sys.stdout.buffer.writelines(lines)
                 sys.stdout.buffer.flush()
 
     run_until_stopped(follow())
+    if seen and not shown:
+        click.echo(f"Note: --index {', '.join(indices)} matched no record of the {seen:,} read.", err=True)

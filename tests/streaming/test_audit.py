@@ -115,3 +115,10 @@ def test_an_index_added_by_restarting_with_new_settings_and_an_operators_mark(se
     refused = service.start_worker('cutoff = "17:00"\n' + SETTINGS)
     assert refused.wait(60) == 1
     assert "cannot change" in refused.log.read_text()
+
+
+def test_feed_to_an_unused_prefix_and_tail_of_a_mistyped_index_say_so(service, tmp_path):
+    path = write_events(tmp_path / "events.jsonl", flat(daily_events(1)))
+    assert f"no worker had run under the prefix `{service.connection.prefix}`" in service.run("feed", path).stderr
+    tailed = service.run("tail", "market.prices", "--from-start", "--until-idle", 0, "--index", "gwa_us")
+    assert (tailed.stdout, "--index gwa_us matched no record" in tailed.stderr) == ("", True)
