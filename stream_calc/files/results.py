@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import msgspec
 
+from stream_calc.errors import StreamCalcError
 from stream_calc.events.outputs import OUTPUT_TYPES, Constituents, Output
 from stream_calc.files.sheets import SHEET_COLUMNS, Sheet
 
@@ -28,7 +29,10 @@ class ResultFolder:
 
     def __init__(self, folder: Path, *, csv: bool = False) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self.folder, self._aside = folder, Path(tempfile.mkdtemp(prefix=_ASIDE_PREFIX, dir=folder))
+        try:
+            self.folder, self._aside = folder, Path(tempfile.mkdtemp(prefix=_ASIDE_PREFIX, dir=folder))
+        except OSError as error:
+            raise StreamCalcError(f"cannot write results in {folder}: {error.strerror}") from None
         self._open = ExitStack()
         self._files = {
             topic: self._open.enter_context((self._aside / f"{topic}.jsonl").open("wb")) for topic in OUTPUT_TYPES

@@ -197,3 +197,11 @@ def test_explain_takes_a_currency_in_lower_case():
     run("init example")
     command = "explain gwa-us --date 2024-05-24 --currency usd --events example --config example/settings.toml"
     assert "106.08" in run(command).stdout
+
+
+def test_an_unwritable_folder_is_named_as_the_user_gave_it(monkeypatch):
+    def refuse(prefix, dir):  # Permissions do not stop root, who often runs the tests.
+        raise PermissionError(13, "Permission denied", f"{dir}/{prefix}x")
+
+    monkeypatch.setattr("tempfile.mkdtemp", refuse)
+    assert f"cannot write results in {Path('data/results')}: Permission denied" in run(CALC).stderr
