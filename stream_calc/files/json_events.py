@@ -9,6 +9,7 @@ from typing import IO
 
 import msgspec
 
+from stream_calc.errors import StreamCalcError
 from stream_calc.events.decoding import MAX_RECORD_BYTES, decode_lines, decode_records
 from stream_calc.events.text import EncodingError, decode_text
 from stream_calc.files.options import ReadOptions
@@ -100,8 +101,19 @@ def _document_values(text: str) -> Iterator[tuple[int, bytes]]:
 
 def _add_records(records: Sequence[tuple[int, bytes]], options: ReadOptions, reading: Reading) -> None:
     values = _from_windows([value for _, value in records], reading)
-    decoded = decode_records([_completed(value, options) for value in values] if options.types else values)
+    values = [_completed(value, options) for value in values] if options.types else values
+    decoded, doubt = decode_records(values), ""
+    if refused := sorted({fault.record for fault in decoded.faults}):
+        from stream_calc.files.respelling import respelled
+
+        try:
+            mended = dict(zip(refused, respelled([values[at] for at in refused], options), strict=True))
+            decoded = decode_records([mended.get(at, value) for at, value in enumerate(values)])
+        except StreamCalcError as error:
+            doubt = str(error)
     reading.add(decoded)
+    if doubt:
+        reading.note(doubt)
     for fault in decoded.faults:
         line, value = records[fault.record]
         advice = "; name its code page with --encoding" if fault.detail.endswith("not UTF-8") else ""

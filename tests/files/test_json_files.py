@@ -107,3 +107,35 @@ def test_no_damage_gets_past_the_columns():
                 accepted += 1
                 assert contents(found[0]) == contents(decode_records(damaged.splitlines())), damaged
     assert accepted > 10
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ({"price": "1,234.50"}, {"price": 1234.5}),
+        ({"price": " 12 "}, {"price": 12}),
+        ({"ts": "14/03/2024"}, {"ts": "2024-03-14"}),
+        ({"ts": "03/14/2024"}, {"ts": "2024-03-14"}),
+        ({"ts": "14 Mar 2024"}, {"ts": "2024-03-14"}),
+        ({"ts": "2024-03-14T00:00:00.000"}, {"ts": "2024-03-14"}),
+        ({"type": " Price"}, {}),
+        ({"id": 7203}, {"id": "7203"}),
+    ],
+)
+def test_values_written_as_in_a_table_are_read_as_in_one(read, written, meant):
+    found = read(json.dumps(EVENTS[0] | written) + "\n", "data.jsonl")
+    assert (found.records, found.bad) == ([EVENTS[0] | meant], [])
+
+
+@pytest.mark.parametrize(
+    ("written", "flag"),
+    [
+        ({"ts": "03/04/2024"}, "--date-order"),
+        ({"price": "1,234"}, "--decimal"),
+        ({"ts": "2024-03-04 10:00"}, "--timezone"),
+    ],
+)
+def test_an_ambiguous_value_is_a_bad_row_and_the_flag_is_named(read, written, flag):
+    found = read(LINES + json.dumps(EVENTS[0] | written) + "\n", "data.jsonl")
+    assert (found.records, len(found.bad)) == (EVENTS, 1)
+    assert flag in found.notes
