@@ -1,5 +1,6 @@
 """Runs the engine without a broker, from the same bytes that Kafka would carry."""
 
+import json
 import tomllib
 from datetime import date
 
@@ -20,6 +21,11 @@ def settings_from(toml=""):
 
 def event(type, ts, **fields):
     return {"type": type, "ts": ts, **fields}
+
+
+def write_events(path, events):
+    path.write_text("".join(json.dumps(item) + "\n" for item in events))
+    return path
 
 
 class Driver:

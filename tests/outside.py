@@ -1,25 +1,16 @@
 """Runs the manual's shell examples, with stand-ins for the scripts in Apache Kafka's bin folder."""
 
 import os
-import re
 import shlex
 import subprocess
-from pathlib import Path
 
 from stream_calc.demo.kafka_jars import KAFKA_TOOLS, java_command
 
-ROOT = Path(__file__).parents[1]
 _MAIN_CLASSES = {
     "kafka-acls.sh": "org.apache.kafka.tools.AclCommand",
     "kafka-console-consumer.sh": "org.apache.kafka.tools.consumer.ConsoleConsumer",
     "kafka-console-producer.sh": "org.apache.kafka.tools.ConsoleProducer",
 }
-
-
-def code_block(page, containing):
-    blocks = re.findall(r"^```\w+\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.MULTILINE | re.DOTALL)
-    (block,) = (block for block in blocks if containing in block)
-    return block
 
 
 def run_shell(script, address, folder):

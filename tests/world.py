@@ -15,7 +15,7 @@ from stream_calc.engine.journal import JOURNAL
 from stream_calc.engine.shard import SNAPSHOT, Shard
 from stream_calc.events.decoding import decode_records
 from stream_calc.events.inputs import EVENT_TYPES
-from stream_calc.events.outputs import Close
+from stream_calc.events.outputs import Close, encode_output
 from stream_calc.families.registry import SHARDS
 from stream_calc.files.calculation import calculate
 from stream_calc.files.history import History
@@ -129,6 +129,19 @@ def latest_closes(outputs):
         assert close.revision == (latest[key].revision + 1 if key in latest else 0), close
         latest[key] = close
     return {key: (close.level, close.status) for key, close in latest.items() if close.status != "WITHDRAWN"}
+
+
+def by_day(events):
+    return {str(day): [item for item in events if max(item["ts"][:10], str(DAYS[0])) == str(day)] for day in DAYS}
+
+
+def by_index(outputs):
+    """Shards interleave freely, so order is compared for each index."""
+    found = {}
+    for output in outputs:
+        key = (output.topic, getattr(output, "index", None) or getattr(output, "family", None))
+        found.setdefault(key, []).append(encode_output(output))
+    return found
 
 
 class Simulation:

@@ -13,7 +13,7 @@ import stream_calc
 from stream_calc import StreamCalcError, calculate
 from stream_calc.api.records import checked_batches
 from stream_calc.cli import main
-from tests.outside import ROOT, code_block
+from tests.pages import ROOT, code_block
 
 SETTINGS = {
     "indices": ["mix"],

@@ -7,7 +7,7 @@ import pytest
 
 from stream_calc import StreamCalcError, publish, publish_async, subscribe, subscribe_async
 from stream_calc.streaming.writer import Writer
-from tests.outside import ROOT
+from tests.pages import ROOT
 from tests.service import until
 
 PRICE = {"type": "price", "ts": "2024-03-01", "id": "ACME", "price": 101.25}

@@ -13,7 +13,7 @@ from stream_calc.streaming.connection import BrokerError, Connection
 from stream_calc.streaming.options import WorkerOptions, layered
 from stream_calc.streaming.topics import check_topics, create_topics
 from stream_calc.streaming.writer import Writer
-from tests.outside import ROOT
+from tests.pages import ROOT
 from tests.service import Service
 
 SIGN_IN = {"sasl_mechanism": "PLAIN", "username": "me"}

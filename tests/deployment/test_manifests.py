@@ -17,7 +17,7 @@ from stream_calc.cli import main
 from stream_calc.demo.kafka_jars import KAFKA_VERSION
 from stream_calc.streaming.connection import Connection
 from stream_calc.streaming.options import WorkerOptions, layered
-from tests.outside import ROOT
+from tests.pages import ROOT
 from tests.service import COMMAND, until
 
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]

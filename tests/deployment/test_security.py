@@ -20,7 +20,8 @@ from stream_calc.errors import StreamCalcError
 from stream_calc.streaming.connection import AccessError, Connection
 from stream_calc.streaming.topics import TOPICS
 from stream_calc.streaming.writer import Writer
-from tests.outside import ROOT, code_block, run_shell
+from tests.outside import run_shell
+from tests.pages import ROOT, code_block
 from tests.service import Service, until
 
 EXAMPLE = ROOT / "stream_calc/examples/composite"

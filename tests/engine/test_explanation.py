@@ -7,7 +7,7 @@ from stream_calc.engine.explanation import Inquiry
 from stream_calc.errors import StreamCalcError
 from stream_calc.streaming.inquiries import pursue
 from tests.driver import event
-from tests.engine.test_restatement import MONDAY, THURSDAY, TUESDAY, US, WEDNESDAY, history, price
+from tests.engine.two_shares import MONDAY, THURSDAY, TUESDAY, US, WEDNESDAY, history, price
 from tests.world import DAYS, Simulation, latest_closes, world_events
 
 

@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 
 from stream_calc.events.inputs import Action, CouponType, DayCount, Universe
 from stream_calc.events.outputs import Analytics, Close, Tick, encode_output
-from tests.engine.test_simulation import by_day, by_index
-from tests.world import DAYS, Simulation, world_events
+from tests.world import DAYS, Simulation, by_day, by_index, world_events
 
 one_of = st.sampled_from
 ids = one_of(["US0", "US1", "DE0", "MAPLE", "PORT", "GRID", "NEW"])

@@ -5,29 +5,16 @@ from random import Random
 
 import pytest
 
-from stream_calc.events.outputs import Close, Tick, encode_output
+from stream_calc.events.outputs import Close, Tick
 from tests.driver import event
-from tests.world import DAYS, Simulation, calculated, latest_closes, world_events
+from tests.world import DAYS, Simulation, by_day, by_index, calculated, latest_closes, world_events
 
 WORLDS = 20
-
-
-def by_index(outputs):
-    """Shards interleave freely, so order is compared for each index."""
-    found = {}
-    for output in outputs:
-        key = (output.topic, getattr(output, "index", None) or getattr(output, "family", None))
-        found.setdefault(key, []).append(encode_output(output))
-    return found
 
 
 @cache
 def expected(world):
     return by_index(calculated(world_events(world)))
-
-
-def by_day(events):
-    return {str(day): [item for item in events if max(item["ts"][:10], str(DAYS[0])) == str(day)] for day in DAYS}
 
 
 def test_the_world_starts_every_family_and_ticks():

@@ -21,8 +21,7 @@ from stream_calc.streaming.follower import Follower
 from stream_calc.streaming.pacing import Pacer
 from stream_calc.streaming.positions import SEQUENCER_POSITION, SHARD_POSITION, ShardPosition, SnapshotPlace
 from tests.driver import event
-from tests.engine.test_simulation import by_day
-from tests.world import DAYS, SETTINGS, Simulation, latest_closes, world_events
+from tests.world import DAYS, SETTINGS, Simulation, by_day, latest_closes, world_events
 
 STORED = Path(__file__).parent / "stored"
 FORMATS = (JOURNAL, SNAPSHOT, SEQUENCER_POSITION, SHARD_POSITION)

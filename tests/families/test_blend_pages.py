@@ -2,7 +2,6 @@
 
 import json
 import re
-from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -10,22 +9,7 @@ from click.testing import CliRunner
 from stream_calc.cli import main
 from stream_calc.families.lifecycle.glidepath import AssetClasses, standard_glidepath, weights_at
 from tests.driver import settings_from
-
-ROOT = Path(__file__).parents[2]
-
-
-def page(name):
-    return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
-
-
-def table(name, first_heading):
-    lines = re.search(rf"^\| {first_heading} \|.*\n(\|.*\n)+", page(name), re.MULTILINE)[0].splitlines()
-    headings, _, *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in lines)
-    return [dict(zip(headings, row, strict=True)) for row in rows]
-
-
-def toml_blocks(name):
-    return re.findall(r"```toml\n(.*?)```", page(name), re.DOTALL)
+from tests.pages import ROOT, table, toml_blocks
 
 
 @pytest.mark.parametrize("family", ["composite", "lifecycle"])

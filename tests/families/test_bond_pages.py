@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from stream_calc.cli import main
 from tests.driver import settings_from
-from tests.families.test_blend_pages import ROOT, page, table, toml_blocks
+from tests.pages import ROOT, page, table, toml_blocks
 
 
 def calculated(family, index, out):

@@ -1,13 +1,13 @@
 """A long simulated history, fed a day at a time, and the outputs that an undisturbed run gives for it."""
 
 import threading
-import time
 from datetime import timedelta
 from functools import cache
 
 from stream_calc.events.outputs import OUTPUT_TYPES, encode_output
 from stream_calc.streaming.calculator import output_key
 from tests.driver import event
+from tests.service import until
 from tests.world import DAYS, SETTINGS, calculated, world_events
 
 FREQUENT_SNAPSHOTS = SETTINGS + "\n[worker]\nsnapshot_entries = 7\n"
@@ -70,9 +70,7 @@ class Drip(threading.Thread):
             self.failure = error
 
 
-def wait_for_progress(service, seconds=120):
+def wait_for_progress(service):
     """Until every shard has published something more."""
-    before, deadline = service.shard_entries(), time.monotonic() + seconds
-    while not all(now > then for now, then in zip(service.shard_entries(), before, strict=True)):
-        assert time.monotonic() < deadline, "the service makes no progress"
-        time.sleep(0.1)
+    before = service.shard_entries()
+    until(lambda: all(now > then for now, then in zip(service.shard_entries(), before, strict=True)))

@@ -5,9 +5,8 @@ from itertools import pairwise
 
 import pytest
 
-from tests.driver import event
+from tests.driver import event, write_events
 from tests.service import until
-from tests.streaming.test_audit import write_events
 
 
 def open_now():

@@ -7,8 +7,9 @@ import shutil
 
 import pytest
 
-from tests.outside import code_block, run_shell
-from tests.topics.test_schemas import check
+from tests.outside import run_shell
+from tests.pages import code_block
+from tests.topics.schemas import check
 
 INDEX = "russell-1000-2000-150-50-pr"
 # 1.5 x 2% - 0.5 x 1%

@@ -1,7 +1,6 @@
 """Drives headless Chromium through its DevTools protocol."""
 
 import asyncio
-import base64
 import os
 import shutil
 import signal
@@ -61,9 +60,6 @@ class Page:
         await self.call(
             "Emulation.setDeviceMetricsOverride", width=width, height=height, deviceScaleFactor=1, mobile=False
         )
-
-    async def screenshot(self):
-        return base64.b64decode((await self.call("Page.captureScreenshot"))["data"])
 
 
 @asynccontextmanager
