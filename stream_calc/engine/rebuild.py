@@ -12,7 +12,7 @@ from stream_calc.engine.placement import Moved, Placement, Recalculation, Sorted
 from stream_calc.events.columns import PriceColumns
 from stream_calc.events.outputs import Analytics, Close, Constituents, DeadLetter, Notice, Output, encode_output
 from stream_calc.events.stamps import stamp_from_date
-from stream_calc.market.timeline import ONE_DAY
+from stream_calc.market.timeline import FOREVER_NS, ONE_DAY
 
 Revisable = Close | Analytics | Constituents
 
@@ -131,6 +131,12 @@ class Rebuild:
                 self._compare(old, new)
             yield
         self.fed += 1
+
+    def finished_engine(self) -> Engine:
+        """The new engine, ready to take over: it ticks, and holds the moved events that are not yet due."""
+        self._new.placement.release(self.engine, FOREVER_NS - 1)
+        self.engine.ticking = True
+        return self.engine
 
     def _compare(self, old: list[Output], new: list[Output]) -> None:
         before = {(series_of(item), item.date): item for item in old if isinstance(item, Revisable)}

@@ -129,8 +129,7 @@ class Shard:
             if index not in rebuild.engine.published:
                 state.revisions.dropped[index] = today
         rebuild.engine.adopt_sessions(self.engine.sessions())
-        rebuild.engine.ticking = True
-        self.engine, state.plan, state.request = rebuild.engine, plan, None
+        self.engine, state.plan, state.request = rebuild.finished_engine(), plan, None
 
     def _added(self, plan: Plan) -> list[Recalculation]:
         return plan.recalculations[len(self.state.plan.recalculations) :]

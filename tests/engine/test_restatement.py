@@ -80,6 +80,12 @@ def test_a_recalculate_event_in_a_file_places_a_back_dated_action():
     assert latest_closes(placed) != latest_closes(calculated([*history(), split], US))
 
 
+def test_a_back_dated_action_that_is_still_ahead_of_the_clock_outlasts_a_recalculation(running):
+    split = event("corporate_action", "2024-07-12", id="A", action="split", ex_date=THURSDAY, new=2, old=1)
+    running.publish(split).recalculate(MONDAY).publish(price(THURSDAY, "A", 6)).clock("2024-07-12")
+    assert new_closes(running) == [(THURSDAY, 110, 0), ("2024-07-12", 110, 0)]
+
+
 def test_an_action_postponed_after_it_was_applied_is_undone():
     split = event("corporate_action", MONDAY, id="A", action="split", ex_date=TUESDAY, new=2, old=1, action_id="s")
     simulation = Simulation(US).publish(*history(), split).clock(WEDNESDAY)
