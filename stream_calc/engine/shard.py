@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from typing import NamedTuple
 
 from msgspec import Struct, field
 from msgspec.structs import replace
@@ -37,6 +38,14 @@ class ShardState(Struct):
 
 
 SNAPSHOT = Format("snapshot", b"SCSN", 1, ShardState)
+
+
+class _Part(NamedTuple):
+    """All of the settings that can affect one shard."""
+
+    settings: Settings
+    # Snapshots hold indices in this order, sources included. Comparing `settings` would overlook it.
+    order: list[str]
 
 
 class Shard:
@@ -138,17 +147,18 @@ class Shard:
         causes = (f"from {item.start}" + (f" ({item.reason})" if item.reason else "") for item in self._added(plan))
         return f"recalculated {listed}" if (listed := ", ".join(causes)) else "new settings"
 
-    def _own_part(self, settings: Settings) -> Settings | None:
-        """The settings less all that cannot affect this shard; None if it has no index."""
+    def _own_part(self, settings: Settings) -> _Part | None:
+        """None if the shard has no index."""
         indices = [index for index in settings.indices if settings.shard_of(index) == self.state.shard]
         if not indices:
             return None
         definitions = {index: settings.definitions[index] for index in settings.with_sources(indices)}
         sources = {source for index in definitions for source in settings.definition(index).sources()}
-        return replace(
+        own = replace(
             settings,
             indices=indices,
             definitions=definitions,
             options={table["family"]: settings.options[table["family"]] for table in definitions.values()},
             components={id: component for id, component in settings.components.items() if id in sources},
         )
+        return _Part(own, list(definitions))

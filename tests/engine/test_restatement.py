@@ -4,6 +4,7 @@ from datetime import date
 import pytest
 
 from stream_calc.engine.restatement import summarise
+from stream_calc.engine.shard import SNAPSHOT, Shard
 from stream_calc.events.outputs import Close, Notice, Tick
 from stream_calc.streaming.inquiries import dry_run
 from tests.driver import event
@@ -153,3 +154,15 @@ def test_settings_that_would_alter_published_closes_wait_for_a_recalculation_tha
 def test_a_closure_still_to_come_takes_effect_without_a_recalculation(running):
     running.configure(US + f"[calendar.weekdays]\nclosed = [{THURSDAY}]").run().clock("2024-07-12")
     assert new_closes(running) == [("2024-07-12", 110, 0)]
+
+
+def test_settings_that_only_reorder_the_sources_of_an_index_keep_its_level_through_a_restart():
+    a, b = '[index.a]\nfamily = "gwa"\nids = ["A"]\n', '[index.b]\nfamily = "gwa"\n'
+    top = 'indices = ["a", "b", "mix"]\n'
+    mix = '[index.mix]\nfamily = "composite"\ncomponents = { a = 0.75, b = 0.25 }\n'
+    simulation = Simulation(top + a + b + mix).publish(*history()).clock(WEDNESDAY)
+    simulation.configure(top + b + a + mix).run()
+    for follower in simulation.followers:
+        follower.shard = Shard(SNAPSHOT.decode(follower.shard.snapshot()))
+    level, _ = latest_closes(simulation.clock(THURSDAY).outputs)["mix", "total", "USD", False, date(2024, 7, 11)]
+    assert level == pytest.approx(0.75 * 120 + 0.25 * 110)
