@@ -20,22 +20,23 @@ class Preparation:
 
     def __init__(self, rebuild: Rebuild, source: Source, pacer: Pacer) -> None:
         self.rebuild, self._source, self._pacer = rebuild, source, pacer
-        self._feed_offset = 0
+        self._scan_offset = self._feed_offset = 0
         self._lock = asyncio.Lock()
 
     async def catch_up(self, entries: int, *, background: bool = False) -> None:
-        """Feed it the entries numbered below `entries`."""
+        """Feed it the entries numbered below `entries`. After a failure, the next call carries on from there."""
         rebuild = self.rebuild
         async with self._lock:
             if not rebuild.scanned_all:
-                async with aclosing(self._source(0)) as journal:
-                    async for _, entry in journal:
+                async with aclosing(self._source(self._scan_offset)) as journal:
+                    async for offset, entry in journal:
                         rebuild.scan(entry)
+                        self._scan_offset = offset + 1
                         if rebuild.scanned_all:
                             break
                         if self._pacer.is_due():
                             await self._pacer.pause(background=background)
-            if rebuild.fed < entries:
+            if rebuild.scanned_all and rebuild.fed < entries:
                 async with aclosing(self._source(self._feed_offset)) as journal:
                     async for offset, entry in journal:
                         for _ in rebuild.feed(entry):

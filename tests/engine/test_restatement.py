@@ -121,6 +121,22 @@ def test_ticks_go_on_from_the_old_state_until_the_restatement_and_from_the_new_a
     assert levels == pytest.approx([110, 100 * 2200 / 2050])
 
 
+def test_a_restatement_whose_preparation_was_cut_off_loses_no_correction(running):
+    running.publish(price(TUESDAY, "A", 13), event("recalculate", THURSDAY, **{"from": TUESDAY})).run(ready=False)
+    follower, failures = running.followers[0], [ConnectionError()]
+
+    async def failing_once(start):
+        async for offset, entry in running.source(0)(start):
+            if offset == 2 and failures:
+                raise failures.pop()
+            yield offset, entry
+
+    follower.source = failing_once
+    with pytest.raises(ConnectionError):
+        asyncio.run(follower.preparation().catch_up(follower.entries))
+    assert new_closes(running.run()) == [(TUESDAY, 115, 1)]
+
+
 def test_a_dry_run_reports_what_the_recalculation_then_does(running):
     running.publish(price(TUESDAY, "A", 13)).run()
     summary = summarise(asyncio.run(dry_run(running.followers[0], date(2024, 7, 9))))["gwa-us"]
