@@ -57,11 +57,12 @@ async def restored_follower(reader: Reader, shard: int, place: SnapshotPlace | N
     if place is not None:
         partition = reader.partition(SNAPSHOTS, shard)
         end = (await reader.offsets([partition], "stable"))[partition]
-        chunks = [record.value or b"" async for record in reader.read(partition, min(place.first_offset, end), end)]
+        chunks = [record async for record in reader.read(partition, min(place.first_offset, end), end)]
         try:
-            if len(chunks) < place.chunks:
+            # Compaction can leave only a later snapshot, which no position names and `place` does not fit.
+            if len(chunks) < place.chunks or chunks[0].offset != place.first_offset:
                 raise UnreadableError("it is missing")
-            state = SNAPSHOT.decode(b"".join(chunks[: place.chunks]))
+            state = SNAPSHOT.decode(b"".join(chunk.value or b"" for chunk in chunks[: place.chunks]))
             return Follower(shard, source, pacer, Shard(state), place.journal_offset)
         except Exception as error:  # Whatever is wrong with a snapshot, the journal is the truth.
             log.warning("shard %d cannot use its snapshot (%s), and replays the whole journal", shard, error)

@@ -2,15 +2,20 @@
 
 import asyncio
 import re
+from contextlib import suppress
 
+from aiokafka.admin import RecordsToDelete
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.errors import PolicyViolationError
 from msgspec.structs import replace
 
+from stream_calc.streaming.pacing import Pacer
 from stream_calc.streaming.positions import add_shard_position, read_shard_position
-from stream_calc.streaming.storage import store_snapshot
+from stream_calc.streaming.storage import restored_follower, store_snapshot
 from stream_calc.streaming.topics import admin_client
 from stream_calc.streaming.writer import Writer
 from tests.streaming.scenario import assert_undisturbed, daily_events
-from tests.world import SETTINGS
+from tests.world import SETTINGS, Simulation
 
 EVERY_ENTRY = SETTINGS + "\n[worker]\nsnapshot_entries = 1\n"
 
@@ -59,3 +64,30 @@ def test_a_current_stale_corrupt_or_missing_snapshot_changes_no_output(service):
     assert (replayed_from, "it is missing" in log) == (0, True)
     service.start_worker()
     assert_undisturbed(service, fed)
+
+
+def test_a_later_snapshot_is_not_taken_for_one_that_compaction_has_removed(service):
+    snapshot = Simulation().run().followers[0].shard.snapshot()
+
+    async def store(_):
+        async with Writer.open(service.connection) as writer:
+            return await store_snapshot(writer, 0, snapshot, journal_offset=1)
+
+    async def remove(reader):
+        """Kafka deletes on demand only from a topic whose policy allows it."""
+        name = service.connection.prefix + "journal.snapshots"
+        async with admin_client(service.connection) as admin:
+            await admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, name, {"cleanup.policy": "delete"})])
+            while True:
+                with suppress(PolicyViolationError):
+                    await admin.delete_records({reader.partition("journal.snapshots", 0): RecordsToDelete(1)})
+                    return
+                await asyncio.sleep(0.1)
+
+    def entries_restored(place):
+        return service.read(lambda reader: restored_follower(reader, 0, place, Pacer())).entries
+
+    removed = service.read(store)
+    service.read(remove)
+    later = service.read(store)
+    assert (entries_restored(removed), entries_restored(later)) == (0, 1)
