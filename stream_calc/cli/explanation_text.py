@@ -6,13 +6,14 @@ from math import fsum
 import msgspec
 
 from stream_calc.engine.explanation import Explanation
+from stream_calc.market.latest import Version
 
 _ROWS = 15
 
 
 def explanation_lines(explanation: Explanation, with_offsets: bool) -> Iterator[str]:
     close, previous = explanation.close, explanation.previous
-    yield f"{close.index} {close.variant} {close.currency}{' hedged' if close.hedged else ''}"
+    yield f"{close.index} {Version.of(close)}"
     if previous:
         yield f"  {previous.date}  {previous.level!r}"
     yield f"  {close.date}  {close.level!r}  {close.status}" + ("" if previous else "  (the first close)")

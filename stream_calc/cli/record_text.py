@@ -9,6 +9,7 @@ from stream_calc.engine.journal import JOURNAL as ENTRY
 from stream_calc.engine.stored import UnreadableError
 from stream_calc.events.outputs import OUTPUT_TYPES, Close, Constituents, DeadLetter, Notice, Tick
 from stream_calc.events.stamps import ts_from_stamp
+from stream_calc.market.latest import Version
 from stream_calc.streaming.topics import JOURNAL
 
 
@@ -38,7 +39,7 @@ def readable_line(topic: str, value: bytes | None) -> bytes:
         case Tick():
             text = f"{record.ts}  {record.index}  {record.level:,.4f}  {record.status}"
         case Close():
-            version = f"{record.variant} {record.currency}{' hedged' if record.hedged else ''}"
+            version = Version.of(record)
             revision = f"  revision {record.revision}" if record.revision else ""
             text = f"{record.date}  {record.index}  {version}  {record.level:,.4f}  {record.status}{revision}"
         case Notice():

@@ -52,14 +52,16 @@ def status(connection: Connection, document: Document, patterns: tuple[str, ...]
 
 def _say_indices(summaries: list[Summary]) -> None:
     from stream_calc.events.stamps import date_from_stamp, stamp_from_ts
+    from stream_calc.market.latest import Version
 
     rows = []
     for item in summaries:
         close, tick = item.close, item.tick
         note = "; ".join(filter(None, (item.mark and f"operator: {item.mark}", item.waiting)))
         if close:
-            version = f"{close.variant} {close.currency}{' hedged' if close.hedged else ''}"
-            rows.append([item.index, f"{close.level:,.4f}", version, str(close.date), close.status, note])
+            rows.append(
+                [item.index, f"{close.level:,.4f}", str(Version.of(close)), str(close.date), close.status, note]
+            )
         else:
             rows.append([item.index, "-", "-", "-", "waiting", note])
         if tick and not (close and close.date > date_from_stamp(stamp_from_ts(tick.ts))):

@@ -170,8 +170,7 @@ class Engine:
                     if index in self.state.marks:
                         output = replace(output, status="INDICATIVE")
                     if index in self.assembly.sources:
-                        version = Version(output.variant, output.currency, output.hedged)
-                        self.state.market.closes.setdefault(output.index, {})[version] = output
+                        self.state.market.closes.setdefault(output.index, {})[Version.of(output)] = output
             if index in self.published or (index is None and unit.family in self._families):
                 if type(output) is Notice:
                     yield replace(output, family=unit.family)

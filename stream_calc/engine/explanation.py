@@ -66,8 +66,7 @@ class Inquiry:
         versions = self.calculator.versions(self.index)
         matches = [v for v in versions if variant in (None, v.variant) and currency in (None, v.currency)]
         if not (matches := [version for version in matches if version.hedged == hedged]):
-            listed = ", ".join(f"{v.variant} {v.currency}{' hedged' if v.hedged else ''}" for v in versions)
-            raise StreamCalcError(f"{self.index} has no such version, only {listed}")
+            raise StreamCalcError(f"{self.index} has no such version, only {', '.join(map(str, versions))}")
         self.version = matches[0]
 
     def feed(self, offset: int, entry: Entry) -> None:
@@ -117,7 +116,7 @@ class Inquiry:
 
     def _note_output(self, output: Output) -> None:
         if isinstance(output, Close) and output.index == self.index:
-            if Version(output.variant, output.currency, output.hedged) == self.version:
+            if Version.of(output) == self.version:
                 self._before, self._latest = self._latest, _Since(output)
         elif isinstance(output, Constituents) and (output.index, output.kind) == (self.index, "close"):
             self._latest.divisor = output.divisor

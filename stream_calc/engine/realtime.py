@@ -39,8 +39,8 @@ class Ticker:
         if self.calendar.hours is None:
             raise DefinitionError(f"{key}.calendar", f"`{rules.calendar}` has no hours; name an exchange, such as nyse")
         if self.version not in calculator.versions(index):
-            versions = ", ".join(f"{version.variant} {version.currency}" for version in calculator.versions(index))
-            raise DefinitionError(key, f"the index has no {rules.variant} {rules.currency} version, only {versions}")
+            versions = ", ".join(map(str, calculator.versions(index)))
+            raise DefinitionError(key, f"the index has no {self.version} version, only {versions}")
 
     def next_tick_ns(self, after_ns: int, through_ns: int, next_price_ns: int) -> int:
         """The first tick in (after, through], skipping those before anything has traded in the session."""

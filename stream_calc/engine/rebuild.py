@@ -32,7 +32,7 @@ class Change(NamedTuple):
 
 
 def series_of(record: Revisable) -> str:
-    """With its date, this identifies a record across revisions."""
+    """With its date, this identifies a record across revisions. Snapshots store it, so its wording is fixed."""
     if isinstance(record, Close):
         return f"{record.index} {record.variant} {record.currency}{' hedged' if record.hedged else ''}"
     if isinstance(record, Constituents):

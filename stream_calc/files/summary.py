@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from stream_calc.engine.engine import Engine
 from stream_calc.events.outputs import Analytics, Close, Constituents, Notice, Output
+from stream_calc.market.latest import Version
 
 NOTICES_KEPT_PER_KIND = 50
 
@@ -21,8 +22,7 @@ class IndexSummary:
 
     @property
     def version(self) -> str:
-        last = self.closes[-1]
-        return f"{last.variant} {last.currency}{' hedged' if last.hedged else ''}"
+        return str(Version.of(self.closes[-1]))
 
     @property
     def change(self) -> float:
@@ -69,12 +69,7 @@ class Summary:
     def _list_for(self, close: Close) -> list[Close] | None:
         assembly = self._engine.assembly
         headline = assembly.context.calculators[close.index].versions(close.index)[0]
-        is_headline = (close.variant, close.currency, close.hedged) == (
-            headline.variant,
-            headline.currency,
-            headline.hedged,
-        )
-        if close.index in self._started and not is_headline:
+        if close.index in self._started and Version.of(close) != headline:
             return None
         self._started[close.index] = IndexSummary(assembly.definitions[close.index].name, [])
         return self._started[close.index].closes

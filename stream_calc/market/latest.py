@@ -22,6 +22,13 @@ class Version(Struct, frozen=True, array_like=True):
     currency: str
     hedged: bool = False
 
+    @classmethod
+    def of(cls, close: Close) -> "Version":
+        return cls(close.variant, close.currency, close.hedged)
+
+    def __str__(self) -> str:
+        return f"{self.variant} {self.currency}{' hedged' if self.hedged else ''}"
+
 
 class LevelQuote(Struct, frozen=True):
     moment_ns: int

@@ -70,9 +70,7 @@ class StateKeeper:
     def committed(self, shard: int, outputs: list[Output], *, replayed: bool) -> None:
         for output in outputs:
             if type(output) is Close:
-                self._closes.setdefault(output.index, {})[Version(output.variant, output.currency, output.hedged)] = (
-                    output
-                )
+                self._closes.setdefault(output.index, {})[Version.of(output)] = output
             elif type(output) is Tick:
                 self._rows[f"tick/{output.index}"] = output
             elif type(output) is Analytics:
@@ -123,6 +121,6 @@ class StateKeeper:
 def _latest_closes(stored: bytes | None, new: dict[Version, Close]) -> list[Close]:
     """A restated close of an earlier day does not displace the latest."""
     old = msgspec.json.decode(stored or b"[]", type=list[Close])
-    latest = {Version(close.variant, close.currency, close.hedged): close for close in old}
+    latest = {Version.of(close): close for close in old}
     latest |= {version: close for version, close in new.items() if latest.get(version, close).date <= close.date}
     return list(latest.values())

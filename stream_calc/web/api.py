@@ -114,8 +114,7 @@ class Api:
             and query.hedged in (None, version.hedged)
         )
         if (version := next(fitting, None)) is None:
-            names = (f"{item.variant} {item.currency}{' hedged' if item.hedged else ''}" for item in row.versions)
-            raise web.HTTPNotFound(text=f"{row.index} has no such version, only {', '.join(names)}")
+            raise web.HTTPNotFound(text=f"{row.index} has no such version, only {', '.join(map(str, row.versions))}")
         await self._closes[self._latest.shard_of()[row.index]].caught_up()
         return _json({"closes": self._archive.closes(row.index, version, query.first, query.last, query.limit)})
 

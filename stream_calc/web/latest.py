@@ -95,7 +95,7 @@ class Rows:
     def closes(self, row: IndexRow) -> dict[Version, Close]:
         """In the order of the index's versions."""
         closes = self.read(f"closes/{row.index}", list[Close]) or ()
-        found = {Version(close.variant, close.currency, close.hedged): close for close in closes}
+        found = {Version.of(close): close for close in closes}
         return {version: found[version] for version in row.versions if version in found}
 
     def headline(self, row: IndexRow) -> Close | None:
