@@ -70,13 +70,21 @@ class StateKeeper:
     def committed(self, shard: int, outputs: list[Output], *, replayed: bool) -> None:
         for output in outputs:
             if type(output) is Close:
-                self._closes.setdefault(output.index, {})[Version.of(output)] = output
+                closes, version = self._closes.setdefault(output.index, {}), Version.of(output)
+                if closes.get(version, output).date <= output.date:
+                    closes[version] = output
             elif type(output) is Tick:
                 self._rows[f"tick/{output.index}"] = output
             elif type(output) is Analytics:
-                self._rows[f"analytics/{output.index}"] = output
+                self._keep_latest(f"analytics/{output.index}", output)
             elif type(output) is Constituents:
-                self._rows[f"constituents/{output.index}/{output.kind}/{output.part}"] = output
+                self._keep_latest(f"constituents/{output.index}/{output.kind}/{output.part}", output)
+
+    def _keep_latest(self, key: str, output: Analytics | Constituents) -> None:
+        """A restated record of an earlier day does not displace the latest."""
+        kept = self._rows.get(key, output)
+        if isinstance(kept, Tick) or kept.date <= output.date:
+            self._rows[key] = output
 
     async def settled(self, shard: int, engine: Engine, *, caught_up: bool) -> None:
         table = self._table()
