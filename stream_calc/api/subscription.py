@@ -15,10 +15,10 @@ from stream_calc.api.records import Record
 from stream_calc.api.settings import SettingsSource, document_from
 from stream_calc.errors import StreamCalcError
 from stream_calc.events.outputs import OUTPUT_TYPES
-from stream_calc.families.interface import suggestion
 from stream_calc.streaming.clients import has_key, read_topic
 from stream_calc.streaming.connection import Connection
 from stream_calc.streaming.options import layered
+from stream_calc.wording import suggestion
 
 # None is the end.
 _Batch = list[Record] | Exception | None

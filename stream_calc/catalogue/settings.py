@@ -17,10 +17,11 @@ from stream_calc.catalogue.document import SERVICE_TABLES, Document
 from stream_calc.catalogue.tables import convert
 from stream_calc.catalogue.times import check_calendars, check_minute, check_timezone
 from stream_calc.events.stamps import SECOND_NS
-from stream_calc.families.interface import BaseLevel, Component, Definition, DefinitionError, suggestion
+from stream_calc.families.interface import BaseLevel, Component, Definition, DefinitionError
 from stream_calc.families.registry import FAMILIES
 from stream_calc.market.calendars import CalendarSettings
 from stream_calc.market.timeline import Timeline
+from stream_calc.wording import suggestion
 
 _USUAL_INTERVAL_SECONDS = 15
 

@@ -8,7 +8,8 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 import msgspec
 
 from stream_calc.events.stamps import FIRST_DAY, LAST_DAY
-from stream_calc.families.interface import DefinitionError, suggestion
+from stream_calc.families.interface import DefinitionError
+from stream_calc.wording import suggestion
 
 T = TypeVar("T")
 

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from datetime import time
 from zoneinfo import ZoneInfo, available_timezones
 
-from stream_calc.families.interface import DefinitionError, suggestion
+from stream_calc.families.interface import DefinitionError
 from stream_calc.market.calendars import SHIPPED_CALENDARS, Calendar, Calendars, CalendarSettings
+from stream_calc.wording import suggestion
 
 
 def check_minute(at: time, key: str) -> None:

@@ -8,7 +8,8 @@ import click
 from stream_calc.cli.inputs import BadRowsError, Inputs, input_options, load_history, say_unused_settings
 from stream_calc.cli.options import config_option, out_option
 from stream_calc.cli.progress import progress_bar
-from stream_calc.cli.terminal import counted, say, say_table, some
+from stream_calc.cli.terminal import say, say_table
+from stream_calc.wording import counted, first_few
 
 if TYPE_CHECKING:
     from stream_calc.files.summary import Summary
@@ -85,7 +86,7 @@ def say_waiting(summary: "Summary", limit: int | None = None) -> None:
         return
     say(f"Waiting ({counted(sum(len(indices) for _, indices in groups), 'index', 'indices')}):")
     for reason, indices in groups[:limit]:
-        say(f"  {some(indices)}: {reason}")
+        say(f"  {first_few(indices, 3)}: {reason}")
     if limit and len(groups) > limit:
         rest = sum(len(indices) for _, indices in groups[limit:])
         say(f"  ... and {rest} more; `stream-calc validate` lists all, and `indices` in the settings selects")

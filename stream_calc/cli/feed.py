@@ -33,13 +33,13 @@ def feed(
 
     from stream_calc.catalogue.settings import resolve
     from stream_calc.cli.restating import restate, wait_for_workers
-    from stream_calc.cli.terminal import counted
     from stream_calc.events.inputs import Clock
     from stream_calc.events.stamps import MICROSECOND_NS, ts_from_stamp
     from stream_calc.streaming.clients import Publisher
     from stream_calc.streaming.connection import AccessError
     from stream_calc.streaming.inquiries import journal_position
     from stream_calc.streaming.topics import CONTROL, POSITIONS, usable_topics
+    from stream_calc.wording import counted
 
     usable, position, is_unserved = run(usable_topics(connection)), None, False
     if CONTROL not in usable and (recalculate or not no_clock):

@@ -13,8 +13,9 @@ import click
 
 from stream_calc.cli.options import DATE
 from stream_calc.cli.progress import progress_bar
-from stream_calc.cli.terminal import counted, printable, say
+from stream_calc.cli.terminal import printable, say
 from stream_calc.errors import StreamCalcError
+from stream_calc.wording import counted
 
 if TYPE_CHECKING:
     from stream_calc.catalogue.document import Document

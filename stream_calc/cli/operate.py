@@ -22,9 +22,9 @@ def _command(action: Literal["hold", "indicative", "release"], help: str) -> cli
         from stream_calc.events.decoding import checked
         from stream_calc.events.inputs import Operator
         from stream_calc.events.stamps import MICROSECOND_NS, ts_from_stamp
-        from stream_calc.families.interface import suggestion
         from stream_calc.streaming.clients import Publisher
         from stream_calc.streaming.inquiries import started_journal
+        from stream_calc.wording import suggestion
 
         position = run(started_journal(connection))
         if index not in position.shard_of:

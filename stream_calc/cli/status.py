@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import click
 
 from stream_calc.cli.service import kafka_options, run
-from stream_calc.cli.terminal import counted, say, say_table
+from stream_calc.cli.terminal import say, say_table
+from stream_calc.wording import counted
 
 if TYPE_CHECKING:
     from stream_calc.catalogue.document import Document

@@ -33,9 +33,9 @@ def tail(
     from contextlib import aclosing
 
     from stream_calc.cli.record_text import json_line, readable_line
-    from stream_calc.families.interface import suggestion
     from stream_calc.streaming.clients import has_key, read_topic
     from stream_calc.streaming.topics import TOPICS
+    from stream_calc.wording import suggestion
 
     name = topic if topic in TOPICS else topic.removeprefix(connection.prefix)
     if name not in TOPICS:

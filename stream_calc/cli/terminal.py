@@ -30,11 +30,3 @@ def say_table(header: Sequence[str], rows: Sequence[Sequence[str]], *, numbers: 
                 f"{cell:{align}{width}}" for cell, align, width in zip(line, aligns, widths, strict=True)
             ).rstrip()
         )
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
-def some(names: Sequence[str], limit: int = 3) -> str:
-    return ", ".join(names[:limit]) + (f" and {len(names) - limit:,} more" if len(names) > limit else "")

@@ -16,7 +16,8 @@ from stream_calc.cli.inputs import (
 )
 from stream_calc.cli.options import config_option
 from stream_calc.cli.progress import progress_bar
-from stream_calc.cli.terminal import counted, say, say_table, some
+from stream_calc.cli.terminal import say, say_table
+from stream_calc.wording import counted, first_few
 
 
 @click.command()
@@ -51,6 +52,6 @@ def validate(inputs: Inputs, config: Path | None) -> None:
             by_day[item.closes[0].date].append(index)
         say(f"Can start ({counted(len(summary.indices), 'index', 'indices')}):" if by_day else "No index could start.")
         for day in sorted(by_day):
-            say(f"  {day}: {some(by_day[day], 200)}")
+            say(f"  {day}: {first_few(by_day[day], 200)}")
         say_waiting(summary)
     refuse_bad_rows(inputs)

@@ -17,9 +17,9 @@ from stream_calc.engine.realtime import Mark, Session
 from stream_calc.events.columns import PriceColumns
 from stream_calc.events.inputs import Event, Fx, Level, Operator, Price, Rate
 from stream_calc.events.outputs import Close, Constituents, DeadLetter, Notice, NoticeKind, Output
-from stream_calc.families.interface import suggestion
 from stream_calc.market.latest import Market, Version
 from stream_calc.market.timeline import FOREVER_NS, NEVER_NS, ONE_DAY
+from stream_calc.wording import suggestion
 
 _OPERATOR_NOTICES: dict[str, NoticeKind] = {"hold": "held", "indicative": "indicative", "release": "released"}
 

@@ -10,9 +10,10 @@ from stream_calc.errors import StreamCalcError
 from stream_calc.events.inputs import CorporateAction, Event, Fx, Level, Membership, Price, Rate
 from stream_calc.events.outputs import Close, Constituents, Notice, Output
 from stream_calc.events.stamps import stamp_from_date
-from stream_calc.families.interface import Contribution, suggestion
+from stream_calc.families.interface import Contribution
 from stream_calc.market.latest import Version
 from stream_calc.market.timeline import ONE_DAY
+from stream_calc.wording import suggestion
 
 
 class AppliedEvent(Struct, frozen=True):

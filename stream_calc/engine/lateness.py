@@ -8,6 +8,7 @@ from stream_calc.engine.assembly import Unit
 from stream_calc.events.inputs import CorporateAction, Event, Membership
 from stream_calc.events.outputs import Notice
 from stream_calc.market.timeline import ONE_DAY
+from stream_calc.wording import first_few
 
 _KEYS_SHOWN = 10
 
@@ -42,8 +43,7 @@ def late_notices(arrivals: Sequence[Arrival], units: Iterable[Unit], first_day: 
     for family, found in late.items():
         start = min(arrival.day for arrival in found)
         names = sorted({(str(arrival.kind.__struct_config__.tag), arrival.key) for arrival in found})
-        listed = ", ".join(f"{kind} {key}" for kind, key in names[:_KEYS_SHOWN])
-        listed += f" and {len(names) - _KEYS_SHOWN:,} more" if len(names) > _KEYS_SHOWN else ""
+        listed = first_few([f"{kind} {key}" for kind, key in names], _KEYS_SHOWN)
         reason = f"late data ({listed}) takes effect from now on; to restate, recalculate from {start}"
         yield Notice(
             "late_data", today, reason, family, id=names[0][1] if len(names) == 1 else None, recalculate_from=start

@@ -15,7 +15,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from difflib import get_close_matches
 from typing import Annotated, Any, ClassVar
 
 from msgspec import Meta, Struct
@@ -26,6 +25,7 @@ from stream_calc.events.outputs import Output, Variant
 from stream_calc.market.calendars import Calendar, Calendars
 from stream_calc.market.latest import Market, Version
 from stream_calc.market.timeline import Timeline
+from stream_calc.wording import suggestion
 
 BaseLevel = Annotated[float, Meta(ge=1e-6, le=1e12)]
 
@@ -35,14 +35,6 @@ class DefinitionError(StreamCalcError):
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(f"{key}: {problem}")
-
-
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest choice, else the first few."""
-    by_lower = {choice.lower(): choice for choice in choices}
-    if close := get_close_matches(word.lower(), by_lower, n=1):
-        return f"did you mean `{by_lower[close[0]]}`?"
-    return f"choose from {', '.join(sorted(by_lower.values())[:20])}{', ...' if len(by_lower) > 20 else ''}"
 
 
 class Realtime(Struct, frozen=True, forbid_unknown_fields=True):

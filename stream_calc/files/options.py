@@ -11,7 +11,7 @@ from msgspec.structs import asdict, replace
 from stream_calc.catalogue.document import Document
 from stream_calc.errors import StreamCalcError
 from stream_calc.events.inputs import EVENT_TYPES
-from stream_calc.families.interface import suggestion
+from stream_calc.wording import suggestion
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]

@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable, Sequence
 
 from stream_calc.errors import StreamCalcError
-from stream_calc.families.interface import suggestion
 from stream_calc.files.cells import FIELDS, currency_pair, type_from_text
 from stream_calc.files.dates import is_date
 from stream_calc.files.headers import ADJUSTED_CLOSES, CLOSES, KNOWN_KEYS, PAIR_NAMES, VALUE_FIELDS, key_of, names_for
 from stream_calc.files.numbers import GAPS, is_number
 from stream_calc.files.options import FIELD_NAMES, ReadOptions
 from stream_calc.files.table import Table
+from stream_calc.wording import suggestion
 
 # A table with any of these fields is of that type.
 _SIGNS = {

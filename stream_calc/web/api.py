@@ -11,7 +11,6 @@ from msgspec import Meta, Struct
 
 from stream_calc.errors import StreamCalcError
 from stream_calc.events.outputs import Close, Notice, NoticeKind, Variant
-from stream_calc.families.interface import suggestion
 from stream_calc.families.registry import SHARDS
 from stream_calc.streaming.connection import Connection
 from stream_calc.streaming.pacing import Pacer
@@ -21,6 +20,7 @@ from stream_calc.web.following import Following, NotYetError
 from stream_calc.web.latest import Latest
 from stream_calc.web.status import read_status
 from stream_calc.web.ticks import Ticks
+from stream_calc.wording import suggestion
 
 Query = TypeVar("Query", bound=Struct)
 

@@ -8,7 +8,8 @@ from msgspec import Meta, Struct, field
 
 from stream_calc.events.codes import CURRENCIES
 from stream_calc.events.outputs import Variant
-from stream_calc.families.interface import Definition, DefinitionError, suggestion
+from stream_calc.families.interface import Definition, DefinitionError
+from stream_calc.wording import suggestion
 
 _WEIGHT_TOLERANCE = 1e-9
 # Wide enough for a weight written in percent to reach `check_total`, which can say so.

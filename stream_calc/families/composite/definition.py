@@ -8,7 +8,8 @@ from msgspec import Meta
 
 from stream_calc.events.inputs import Name
 from stream_calc.families.blends.definition import BlendDefinition, Weight, check_total
-from stream_calc.families.interface import DefinitionError, suggestion
+from stream_calc.families.interface import DefinitionError
+from stream_calc.wording import suggestion
 
 DayCount = Literal[360, 365]
 

@@ -8,7 +8,8 @@ from msgspec import Meta, Struct, field
 from stream_calc.events.codes import COUNTRIES, CURRENCIES
 from stream_calc.events.inputs import Name
 from stream_calc.events.outputs import Variant
-from stream_calc.families.interface import Definition, DefinitionError, Realtime, suggestion
+from stream_calc.families.interface import Definition, DefinitionError, Realtime
+from stream_calc.wording import suggestion
 
 EquityMarket = Literal["developed", "emerging"]
 Fraction = Annotated[float, Meta(ge=0, le=1)]

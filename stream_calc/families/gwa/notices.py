@@ -10,17 +10,14 @@ from stream_calc.events.outputs import Notice
 from stream_calc.families.gwa.adjustments import Cause
 from stream_calc.families.gwa.lines import LIVE, UNIVERSES, Flags, Floats, Holdings, Register
 from stream_calc.families.gwa.setup import Setup
+from stream_calc.wording import first_few
 
 _SHOWN = 10
 
 
 def listed(register: Register, flagged: Flags) -> str:
     rows = register.rows(flagged)
-    return _first_few([register.ids[row] for row in rows[:_SHOWN].tolist()], len(rows))
-
-
-def _first_few(texts: Sequence[str], count: int) -> str:
-    return ", ".join(texts[:_SHOWN]) + (f" and {count - _SHOWN:,} more" if count > _SHOWN else "")
+    return first_few([register.ids[row] for row in rows[:_SHOWN].tolist()], _SHOWN, len(rows))
 
 
 def change_notices(
@@ -55,7 +52,7 @@ def change_notices(
     for at, (old, new) in enumerate(zip(divisors[0].tolist(), divisors[1].tolist(), strict=True)):
         if old != new and isfinite(old) and isfinite(new):
             reasons = list(touched.get(at) or [otherwise])
-            text, values = _first_few([text for text, _ in reasons], len(reasons)), {"old": old, "new": new}
+            text, values = first_few([text for text, _ in reasons], _SHOWN), {"old": old, "new": new}
             yield Notice("divisor_change", day, text, index=setup.indices[at], rule=reasons[0][1], values=values)
 
 

@@ -9,6 +9,7 @@ from stream_calc.families.bonds.holdings import Holdings
 from stream_calc.families.infrastructure.definition import BOND_CURRENCIES
 from stream_calc.market.bonds.days import Flags, Floats, Integers
 from stream_calc.market.fx import FxRates
+from stream_calc.wording import first_few
 
 
 class Rates(Struct, frozen=True):
@@ -57,4 +58,4 @@ def currency_columns(holdings: Holdings) -> Integers:
 def pairs_named(missing: Flags, currencies: Sequence[str]) -> str:
     """The marked pairs; of many, the first few."""
     pairs = [f"{BOND_CURRENCIES[column]}/{currencies[row]}" for row, column in np.argwhere(missing).tolist()]
-    return ", ".join(pairs[:6]) + (f" and {len(pairs) - 6} more" if len(pairs) > 6 else "")
+    return first_few(pairs, 6)
