@@ -30,7 +30,6 @@ class Assembly:
             settings.components,
             settings.base_date,
             settings.constituents,
-            list(settings.definitions),
         )
         for id, component in settings.components.items():
             self.context.calendar(component.calendar, f"component.{id}.calendar")

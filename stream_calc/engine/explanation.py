@@ -59,9 +59,7 @@ class Inquiry:
         self._events: list[AppliedEvent] = []
         self._price_offsets: list[int] = []
         self._clock_offset: int | None = None
-        self._first_day = day or date.max
-        while day and not self.calculator.closes_on(self._first_day - ONE_DAY):
-            self._first_day -= ONE_DAY
+        self._first_day = self.calculator.shift(day, -1) + ONE_DAY if day else date.max
 
     def choose(self, variant: str | None, currency: str | None, hedged: bool) -> None:
         versions = self.calculator.versions(self.index)

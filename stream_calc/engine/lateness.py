@@ -7,7 +7,6 @@ from typing import NamedTuple
 from stream_calc.engine.assembly import Unit
 from stream_calc.events.inputs import CorporateAction, Event, Membership
 from stream_calc.events.outputs import Notice
-from stream_calc.market.timeline import ONE_DAY
 from stream_calc.wording import first_few
 
 _KEYS_SHOWN = 10
@@ -32,9 +31,7 @@ def late_notices(arrivals: Sequence[Arrival], units: Iterable[Unit], first_day: 
     """One notice for each family that has passed a close which could have used one of these events."""
     late: dict[str, set[Arrival]] = {}
     for unit in units:
-        calculator, last_close = unit.calculator, today - ONE_DAY
-        while not calculator.closes_on(last_close):
-            last_close -= ONE_DAY
+        calculator, last_close = unit.calculator, unit.calculator.shift(today, -1)
         for arrival in arrivals:
             if arrival.kind in calculator.reads and (last_close >= first_day or arrival.day < first_day):
                 use = calculator.first_use(arrival.kind, arrival.key, arrival.day)

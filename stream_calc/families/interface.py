@@ -22,7 +22,7 @@ from msgspec import Meta, Struct
 from stream_calc.errors import StreamCalcError
 from stream_calc.events.inputs import Event
 from stream_calc.events.outputs import Output, Variant
-from stream_calc.market.calendars import Calendar, Calendars
+from stream_calc.market.calendars import Calendar, Calendars, shifted
 from stream_calc.market.latest import Market, Version
 from stream_calc.market.timeline import Timeline
 from stream_calc.wording import suggestion
@@ -103,8 +103,6 @@ class Context:
     base_date: date | None
     # Whether `close` yields Constituents records.
     constituents: bool
-    # The ids of all defined indices, selected or not.
-    defined: Sequence[str]
     # By index id, the calculators built so far, which include those of a definition's `sources`.
     calculators: dict[str, "Calculator"] = field(default_factory=dict)
 
@@ -128,6 +126,10 @@ class Calculator(ABC):
     @abstractmethod
     def closes_on(self, day: date) -> bool:
         """Whether its calendar makes this a calculation day."""
+
+    def shift(self, day: date, count: int) -> date:
+        """The calculation day `count` such days after `day`, or before it if negative."""
+        return shifted(day, count, self.closes_on)
 
     def apply(self, event: Event, moment_ns: int, today: date) -> Iterable[Output]:
         """Take in an event that is due. `today` is the first day not yet closed; a late event's moment is before it."""

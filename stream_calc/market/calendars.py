@@ -24,6 +24,16 @@ def month_end(day: date) -> date:
     return date(day.year + day.month // 12, day.month % 12 + 1, 1) - ONE_DAY
 
 
+def shifted(day: date, count: int, is_open: Callable[[date], bool]) -> date:
+    """The open day `count` open days after `day` (before it if negative); `day` itself for 0."""
+    step = ONE_DAY if count > 0 else -ONE_DAY
+    for _ in range(abs(count)):
+        day += step
+        while not is_open(day):
+            day += step
+    return day
+
+
 class Hours(Struct, frozen=True):
     timezone: str
     open: time
@@ -60,12 +70,7 @@ class Calendar:
         return day.weekday() not in self.weekend and day not in self.holidays_in(day.year)
 
     def shift(self, day: date, count: int) -> date:
-        """The open day `count` open days after `day` (before it if negative); `day` itself for 0."""
-        for _ in range(abs(count)):
-            day += ONE_DAY if count > 0 else -ONE_DAY
-            while not self.is_open(day):
-                day += ONE_DAY if count > 0 else -ONE_DAY
-        return day
+        return shifted(day, count, self.is_open)
 
     def on_or_before(self, day: date) -> date:
         return self.shift(day + ONE_DAY, -1)

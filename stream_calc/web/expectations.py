@@ -34,12 +34,7 @@ def stale_prices(engine: Engine) -> dict[str, int]:
     state, counts = engine.state, {}
     for unit in engine.assembly.units if state.now_ns != NEVER_NS else ():
         if unit.family in engine.published.values() and (ids := unit.calculator.held()):
-            day, book = state.today - ONE_DAY, state.market.prices
-            while not unit.calculator.closes_on(day):
-                day -= ONE_DAY
-            before = day - ONE_DAY
-            while not unit.calculator.closes_on(before):
-                before -= ONE_DAY
+            before, book = unit.calculator.shift(state.today, -2), state.market.prices
             moments_ns = book.moment_ns[[book.slot_of[id] for id in ids if id in book.slot_of]]
             counts[unit.family] = len(ids) - int(np.count_nonzero(moments_ns > engine.timeline.close_ns(before)))
     return counts

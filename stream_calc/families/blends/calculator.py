@@ -16,7 +16,6 @@ from stream_calc.families.blends.notices import component_notices
 from stream_calc.families.blends.state import BlendState, Holding, growth
 from stream_calc.families.interface import Calculator, Context, Contribution
 from stream_calc.market.latest import Version
-from stream_calc.market.timeline import ONE_DAY
 
 # Far above any real level, and low enough that products and sums of such figures stay finite.
 _LARGEST_POINTS = 1e100
@@ -65,15 +64,6 @@ class BlendCalculator(Calculator):
     def lacks(self, day: date) -> list[str]:
         """What keeps the index from starting on `day`."""
         return [lack for id in sorted(self.target_weights(day)) if (lack := self.readers[id].lack())]
-
-    def shift(self, day: date, count: int) -> date:
-        """The calculation day `count` such days after `day`, or before it if negative."""
-        step = ONE_DAY if count > 0 else -ONE_DAY
-        for _ in range(abs(count)):
-            day += step
-            while not self.closes_on(day):
-                day += step
-        return day
 
     def versions(self, index: str) -> Sequence[Version]:
         return [self.version]
