@@ -1,11 +1,11 @@
 import json
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from stream_calc.cli.options import config_option
+from stream_calc.cli.terminal import say_table
 
 if TYPE_CHECKING:
     from stream_calc.catalogue.document import Document
@@ -30,8 +30,11 @@ def indices(patterns: tuple[str, ...], config: Path | None, as_json: bool) -> No
     if config:
         _check_other_tables(document)
     listings = list_indices(document, patterns)
-    for line in (json.dumps(msgspec.to_builtins(item)) for item in listings) if as_json else _table(listings):
-        click.echo(line)
+    if not as_json:
+        _say_listings(listings)
+        return
+    for item in listings:
+        click.echo(json.dumps(msgspec.to_builtins(item)))
 
 
 def _check_other_tables(document: "Document") -> None:
@@ -45,8 +48,7 @@ def _check_other_tables(document: "Document") -> None:
     layered(WorkerOptions, "worker", document)
 
 
-def _table(listings: "list[Listing]") -> Iterator[str]:
-    """Plain columns that are never wrapped, so that each index is one line for grep."""
+def _say_listings(listings: "list[Listing]") -> None:
     rows: list[tuple[str, ...]] = [("id", "selected", "family", "versions", "real time", "name")]
     for item in listings:
         versions = f"{'/'.join(item.variants)} {_currencies(item.currencies)}{', also hedged' if item.hedged else ''}"
@@ -55,9 +57,7 @@ def _table(listings: "list[Listing]") -> Iterator[str]:
         rows.append((item.index, "yes" if item.selected else "no", item.family, versions, realtime, name))
     if all(item.selected for item in listings):
         rows = [row[:1] + row[2:] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        yield "  ".join(map(str.ljust, row, widths)).rstrip()
+    say_table(rows[0], rows[1:])
 
 
 def _currencies(codes: list[str]) -> str:

@@ -8,9 +8,11 @@ import click
 from stream_calc.cli.options import DATE
 from stream_calc.cli.progress import progress_bar
 from stream_calc.cli.service import kafka_options, run
+from stream_calc.cli.terminal import say_table
 
 if TYPE_CHECKING:
     from stream_calc.catalogue.document import Document
+    from stream_calc.engine.restatement import Summary
     from stream_calc.streaming.connection import Connection
 
 
@@ -28,8 +30,8 @@ def recalculate(
     Records that change are published again with their revision raised by one, and the service carries on from the
     corrected state. Real-time ticks are not restated.
     """
-    from stream_calc.cli.restating import restate, show_summaries
-    from stream_calc.engine.restatement import Summary, summarise
+    from stream_calc.cli.restating import restate
+    from stream_calc.engine.restatement import summarise
     from stream_calc.events.decoding import checked
     from stream_calc.events.inputs import Recalculate
     from stream_calc.families.registry import SHARDS
@@ -49,5 +51,14 @@ def recalculate(
             summaries |= summarise(run(inquiries.dry_run(follower, start.date())))
             advance(1)
     if summaries:
-        show_summaries(summaries)
+        _say_summaries(summaries)
     click.echo("Dry run: nothing was published." if summaries else f"No close would change from {start.date()}.")
+
+
+def _say_summaries(summaries: dict[str, Summary]) -> None:
+    rows = []
+    for index, summary in summaries.items():
+        counts = (f"{count:,}" for count in (summary.changed, summary.added, summary.withdrawn))
+        largest = f"{summary.largest_basis_points:+,.4f} bp" if summary.changed else ""
+        rows.append([index, str(summary.first), str(summary.last), *counts, largest])
+    say_table(["index", "from", "to", "changed", "added", "withdrawn", "largest change"], rows, numbers=6)

@@ -1,19 +1,14 @@
 """Asking the service for a recalculation, and showing what it changes."""
 
 import time
-from collections.abc import Mapping
 from datetime import date
 
 import click
 import msgspec
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from stream_calc.cli.progress import progress_bar
 from stream_calc.cli.record_text import readable_line
 from stream_calc.cli.service import run
-from stream_calc.engine.restatement import Summary
 from stream_calc.events.inputs import Recalculate
 from stream_calc.events.outputs import Notice
 from stream_calc.streaming.clients import Publisher, wait_until_settled
@@ -47,17 +42,3 @@ def restate(connection: Connection, start: date, reason: str | None, *, wait: bo
                         click.echo(readable_line(Notice.topic, record.value).decode(), nl=False)
 
     run(ask())
-
-
-def show_summaries(summaries: Mapping[str, Summary]) -> None:
-    table = Table(box=None, pad_edge=False)
-    table.add_column("index", overflow="fold")
-    for heading in ("from", "to", "changed", "added", "withdrawn", "largest change"):
-        table.add_column(heading, justify="right", no_wrap=True)
-    for index, summary in summaries.items():
-        counts = (f"{count:,}" for count in (summary.changed, summary.added, summary.withdrawn))
-        largest = f"{summary.largest_basis_points:+,.4f} bp" if summary.changed else ""
-        table.add_row(Text(index), str(summary.first), str(summary.last), *counts, largest)
-    console = Console()
-    console.width = console.width if console.is_terminal else 200
-    console.print(table)

@@ -20,7 +20,7 @@ def say(text: str = "", *, err: bool = False) -> None:
 
 
 def say_table(header: Sequence[str], rows: Sequence[Sequence[str]], *, numbers: int = 0) -> None:
-    """The last `numbers` columns are aligned to the right."""
+    """Rows are never wrapped, so each is one line for grep. The last `numbers` columns are aligned to the right."""
     lines = [[printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     aligns = "<" * (len(header) - numbers) + ">" * numbers
