@@ -10,6 +10,7 @@ import click
 from stream_calc.cli.options import DATE
 from stream_calc.cli.progress import progress_bar
 from stream_calc.cli.service import kafka_options, run
+from stream_calc.cli.terminal import say
 
 if TYPE_CHECKING:
     from stream_calc.catalogue.document import Document
@@ -59,7 +60,11 @@ def explain(
         connection, document, files, index, day.date(), lambda new: new.choose(variant, currency, hedged)
     )
     explanation = inquiry.explanation()
-    click.echo(msgspec.json.encode(explanation) if as_json else "\n".join(explanation_lines(explanation, not files)))
+    if as_json:
+        click.echo(msgspec.json.encode(explanation))
+        return
+    for line in explanation_lines(explanation, not files):
+        say(line)
 
 
 @click.command()
@@ -73,7 +78,7 @@ def why(
 ) -> None:
     """Say why a bond or share is in or out of an index, and by which rule."""
     inquiry = _pursued(connection, document, files, index, day.date() if day else None, lambda _: None)
-    click.echo(f"{security} in {index}: {inquiry.why(security)}")
+    say(f"{security} in {index}: {inquiry.why(security)}")
 
 
 def _pursued(

@@ -21,7 +21,8 @@ def explanation_lines(explanation: Explanation, with_offsets: bool) -> Iterator[
         yield from _contribution_lines(explanation)
     before, after = explanation.divisors
     if after is not None:
-        yield f"\nDivisor: {after!r}" + (", unchanged" if before == after else f", from {before!r}" if before else "")
+        yield ""
+        yield f"Divisor: {after!r}" + (", unchanged" if before == after else f", from {before!r}" if before else "")
     notices = [f"{item.kind}{f' ({item.id})' if item.id else ''}: {item.reason}" for item in explanation.notices]
     yield from _section("Changes", notices)
     events = sorted(explanation.events, key=lambda item: item.event.topic.startswith("market"))
@@ -31,7 +32,8 @@ def explanation_lines(explanation: Explanation, with_offsets: bool) -> Iterator[
     if with_offsets:
         prices = "prices at offsets {} to {}; ".format(*explanation.price_offsets) if explanation.price_offsets else ""
         clock = f"closed by the clock at offset {explanation.clock_offset}"
-        yield f"\nJournal partition {explanation.journal_partition}: {prices}{clock}"
+        yield ""
+        yield f"Journal partition {explanation.journal_partition}: {prices}{clock}"
 
 
 def _contribution_lines(explanation: Explanation) -> Iterator[str]:
@@ -41,7 +43,8 @@ def _contribution_lines(explanation: Explanation) -> Iterator[str]:
         rows.append((f"{len(rest):,} others", fsum(item.points for item in rest), None, ""))
     rows.append(("total", fsum(item.points for item in ranked), None, ""))
     width = max(len("Contributions") - 2, *(len(row[0]) for row in rows))
-    yield f"\n{'Contributions':{width + 2}}  {'points':>14}  {'weight':>8}"
+    yield ""
+    yield f"{'Contributions':{width + 2}}  {'points':>14}  {'weight':>8}"
     for source, points, weight, detail in rows:
         share = "" if weight is None else f"{weight:.2%}"
         yield f"  {source:{width}}  {points:+z14.6f}  {share:>8}  {detail}".rstrip()
@@ -49,7 +52,7 @@ def _contribution_lines(explanation: Explanation) -> Iterator[str]:
 
 def _section(title: str, lines: list[str]) -> Iterator[str]:
     if lines:
-        yield f"\n{title}"
+        yield from ("", title)
         yield from (f"  {line}" for line in lines[:_ROWS])
         if len(lines) > _ROWS:
             yield f"  and {len(lines) - _ROWS:,} more; --json gives them all"
