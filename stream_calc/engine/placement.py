@@ -85,13 +85,14 @@ class Sorter:
 
 
 class Placement:
-    """Holds moved events, and hands each to an engine just before the clock reaches it.
+    """Holds moved events, and hands each to an engine just before the clock reaches it or, for a price, its close.
 
-    By then the engine has every event of the same time that came earlier, so a correction still wins.
+    By then the engine has every event of the same time that came earlier, so a correction still wins. Prices must wait
+    longer because one that came behind the clock, on a day still open, was not moved.
     """
 
     def __init__(self, prices: Sequence[PriceColumns], events: Iterable[Moved], timeline: Timeline) -> None:
-        joined = PriceColumns.join(prices)
+        self._timeline, joined = timeline, PriceColumns.join(prices)
         moments_ns = timeline.moments_from_stamps(joined.stamps)
         order = np.argsort(moments_ns, kind="stable")
         self._prices, self._moments_ns = joined.take(order), moments_ns[order]
@@ -102,11 +103,16 @@ class Placement:
         first_price_ns = int(self._moments_ns[0]) if len(self._moments_ns) else FOREVER_NS
         return min(first_price_ns, self._events[0].due_ns) if self._events else first_price_ns
 
-    def release(self, engine: Engine, through_ns: int) -> None:
+    def release_events(self, engine: Engine, through_ns: int) -> None:
         while self._events and self._events[0].due_ns <= through_ns:
             due_ns, event = self._events.popleft()
             engine.accept_early(event, due_ns)
-        if self.first_ns <= through_ns:
-            count = int(self._moments_ns.searchsorted(through_ns, "right"))
+
+    def release(self, engine: Engine, through_ns: int) -> None:
+        self.release_events(engine, through_ns)
+        if self.first_ns > through_ns:
+            return
+        open_from_ns = self._timeline.start_ns(self._timeline.day_of(through_ns + 1))
+        if count := int(self._moments_ns.searchsorted(open_from_ns)):
             engine.accept(self._prices.take(slice(count)).without_unused_ids(), ())
             self._prices, self._moments_ns = self._prices.take(slice(count, None)), self._moments_ns[count:]

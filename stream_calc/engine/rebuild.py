@@ -134,7 +134,7 @@ class Rebuild:
 
     def finished_engine(self) -> Engine:
         """The new engine, ready to take over: it ticks, and holds the moved events that are not yet due."""
-        self._new.placement.release(self.engine, FOREVER_NS - 1)
+        self._new.placement.release_events(self.engine, FOREVER_NS)
         self.engine.ticking = True
         return self.engine
 

@@ -59,6 +59,13 @@ def test_a_second_correction_raises_the_revision_again_and_a_repeat_changes_noth
     assert "no close changes" in notices(running, "restatement")[-1].reason
 
 
+def test_a_correction_wins_over_a_trade_that_came_behind_the_clock_on_its_own_day(running):
+    last_trade = f"{THURSDAY}T16:00:00-04:00"
+    running.clock(f"{THURSDAY}T16:15:00-04:00").publish(price(last_trade, "A", 14)).clock(THURSDAY)
+    running.publish(price(last_trade, "A", 13)).recalculate(THURSDAY).clock("2024-07-12")
+    assert new_closes(running) == [(THURSDAY, 120, 0), (THURSDAY, 115, 1), ("2024-07-12", 115, 0)]
+
+
 def test_a_late_event_before_the_date_stays_where_it_arrived(running):
     running.publish(price(TUESDAY, "A", 13), price(WEDNESDAY, "B", 11)).recalculate(WEDNESDAY)
     assert new_closes(running) == [(WEDNESDAY, 115, 1)]
