@@ -141,10 +141,12 @@ class Latest:
         if (head := self.rows.read(f"{key}/1", _ListHead)) is None:
             return None
         parts = [self.rows.read(f"{key}/{number}", MemberList) for number in range(1, head.parts + 1)]
-        whole = [part for part in parts if part and (part.date, part.revision) == (head.date, head.revision)]
+        whole = [part for part in parts if part and part.date == head.date]
         if len(whole) < head.parts:
             raise NotYetError("a new list is being written; ask again shortly")
-        return replace(whole[0], members=[member for part in whole for member in part.members])
+        # A restatement republishes only the parts that change, so their revisions can differ.
+        members = [member for part in whole for member in part.members]
+        return replace(whole[0], members=members, revision=max(part.revision for part in whole))
 
     def _summary(self, row: IndexRow) -> Summary:
         head = self.rows.read(f"constituents/{row.index}/close/1", _ListHead) or _ListHead(datetime.date.min)

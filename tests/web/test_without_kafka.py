@@ -153,3 +153,5 @@ def test_parts_of_a_long_list_are_joined_and_never_mixed_with_another_days():
         latest.members("a", "close")
     store(3, 2_500, 2)
     assert len(latest.members("a", "close").members) == 2_500
+    table["constituents/a/close/2"] = table["constituents/a/close/2"].replace(b'"revision":0', b'"revision":1')
+    assert (latest.members("a", "close").revision, len(latest.members("a", "close").members)) == (1, 2_500)
