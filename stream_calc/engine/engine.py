@@ -18,7 +18,7 @@ from stream_calc.events.columns import PriceColumns
 from stream_calc.events.inputs import Event, Fx, Level, Operator, Price, Rate
 from stream_calc.events.outputs import Close, Constituents, DeadLetter, Notice, NoticeKind, Output
 from stream_calc.market.latest import Market, Version
-from stream_calc.market.timeline import FOREVER_NS, NEVER_NS, ONE_DAY
+from stream_calc.market.timeline import NEVER_NS, ONE_DAY
 from stream_calc.wording import suggestion
 
 _OPERATOR_NOTICES: dict[str, NoticeKind] = {"hold": "held", "indicative": "indicative", "release": "released"}
@@ -116,7 +116,7 @@ class Engine:
                 state.market.prices.update(due.slots, due.moments_ns, due.prices)
             state.now_ns = step_ns
             for ticker, tick_ns in zip(tickers, ticks_ns, strict=True):
-                if tick_ns == step_ns != FOREVER_NS:
+                if tick_ns == step_ns:
                     yield from ticker.tick(tick_ns, state.today, state.marks.get(ticker.index))
             if step_ns == close_ns:
                 for unit in self.assembly.units:

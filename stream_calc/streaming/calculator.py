@@ -161,13 +161,13 @@ class Calculator:
         self.pulse.beat(progressed=False, has_work=True)
         entry = decode_entry(self.shard, offset, value)
         outputs = await self.follower.apply(offset, entry)
-        published = None if entry.number < position.entries else position.outputs
-        while replayed := list(islice(outputs, 200 if published is None else min(published, 200))):
-            published = None if published is None else published - len(replayed)
+        is_new = entry.number >= position.entries
+        published = islice(outputs, position.outputs) if is_new else outputs
+        while replayed := list(islice(published, 200)):
             for observer in self.observers:
                 observer.committed(self.shard, replayed, replayed=True)
             await self._breathe()
-        if published is not None:
+        if is_new:
             headers = [(ENTRY_HEADER, b"%d" % entry.number)]
             for output in outputs:
                 self.writer.add(output.topic, self.shard, output_key(output), encode_output(output), headers)

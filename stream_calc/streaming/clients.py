@@ -114,11 +114,10 @@ async def wait_until_settled(connection: Connection, poll_seconds: float = 0.1) 
         checked_at = seen_at
         while True:
             if entries is None and (position := await read_sequencer_position(reader)):
-                topics = {item: item.topic.removeprefix(connection.prefix) for item in ends}
                 read = (
-                    position.offsets.get(topic, {}).get(item.partition, 0) >= ends[item]
-                    for item, topic in topics.items()
-                    if topic == CONTROL or not position.is_full
+                    position.offset_of(item, connection.prefix) >= end
+                    for item, end in ends.items()
+                    if item.topic == connection.prefix + CONTROL or not position.is_full
                 )
                 if all(read) and not position.commands and position.wanted_clock == position.clock:
                     entries = position.entries

@@ -33,6 +33,11 @@ class Ordering:
         """Not while the position holds commands whose own records it has not yet passed."""
         return self.backlog.first_ns != NEVER_NS
 
+    @property
+    def can_go_ahead(self) -> bool:
+        """Whether `ahead` has anything to do. Control records pass even when the journal is full."""
+        return bool(self.backlog) and not (self.position.is_full and self.can_commit)
+
     def settings(self, settings: Settings, *, explicit: bool) -> Iterator[Entry]:
         """An entry if the journal is new, or if these settings were given and differ from its last."""
         digest = hashlib.sha256(msgspec.json.encode(settings, order="deterministic")).hexdigest()
@@ -60,7 +65,7 @@ class Ordering:
     def ahead(self) -> Iterator[Entry]:
         """What has been read, without moving time."""
         backlog = self.backlog
-        while backlog and not (self.position.is_full and self.can_commit):
+        while self.can_go_ahead:
             size_bytes = backlog.size_bytes
             yield from self._batch(FOREVER_NS, self.position.clock)
             self._ahead_bytes += size_bytes - backlog.size_bytes

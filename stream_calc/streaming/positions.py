@@ -7,6 +7,7 @@ forgets them after a week without commits, and everything would then be publishe
 from datetime import time
 from typing import TypeVar
 
+from aiokafka import TopicPartition
 from msgspec import Struct, field
 
 from stream_calc.engine.stored import Format
@@ -42,6 +43,10 @@ class SequencerPosition(Struct):
 
     def timeline(self) -> Timeline:
         return Timeline(self.cutoff, self.timezone)
+
+    def offset_of(self, partition: TopicPartition, prefix: str) -> int:
+        """An input partition's first offset that is not yet in the journal."""
+        return self.offsets.get(partition.topic.removeprefix(prefix), {}).get(partition.partition, 0)
 
 
 class SnapshotPlace(Struct, frozen=True):

@@ -104,7 +104,6 @@ class Sequencer:
         self.ordering = Ordering(position, self.intake.backlog, reader.connection.prefix)
         self.on_wall_clock = options.clock == "wall"
         self.grace_ns = options.grace_ms * MILLISECOND_NS
-        self._lag = 0
         self._committed_at = self._listed_at = time.monotonic()
 
     async def run(self, wanted: WantedSettings) -> None:
@@ -117,7 +116,7 @@ class Sequencer:
             barrier = barrier or await self._next_barrier()
             if barrier and all(self.reader.positions[partition] >= end for partition, end in barrier.ends.items()):
                 await self._journal(self.ordering.through(barrier.clock, barrier.commands))
-                if self.on_wall_clock or not self._lag:
+                if self.on_wall_clock or not self.reader.lag:
                     self.pulse.recovered()
                 barrier = None
                 continue
@@ -131,7 +130,6 @@ class Sequencer:
             self.intake.add(fetched)
         lag = self.reader.lag
         metrics.INPUT_LAG.set(lag)
-        self._lag = lag
         self.pulse.beat(progressed=bool(fetches), has_work=lag > 0 or self._clock_is_due())
         if self.reader.ends and not lag and not self._clock_is_due():
             self.pulse.recovered()
@@ -141,12 +139,11 @@ class Sequencer:
         backlog, pressing = self.intake.backlog, self.intake.pressing
         # On the wall clock, trades wait for the next tick: they can do nothing sooner, and conflate best that way.
         worth_it = pressing or not self.on_wall_clock or backlog.size_bytes > _TRANSACTION_BYTES
-        possible = backlog and not (self.position.is_full and self.ordering.can_commit)
-        if worth_it and possible and time.monotonic() > self._committed_at + _LINGER_SECONDS:
+        if worth_it and self.ordering.can_go_ahead and time.monotonic() > self._committed_at + _LINGER_SECONDS:
             await self._journal(self.ordering.ahead())
         if time.monotonic() > self._listed_at + _NEW_PARTITIONS_SECONDS and self._seconds_to_wait() > 0.1:
             await self._list_partitions()
-        if self.on_wall_clock and 0 < records < _TRICKLE_RECORDS and not self._lag:
+        if self.on_wall_clock and 0 < records < _TRICKLE_RECORDS and not self.reader.lag:
             await asyncio.sleep(min(_TRICKLE_SECONDS, self._seconds_to_wait()))
 
     def _clock_is_due(self) -> bool:
@@ -203,6 +200,5 @@ class Sequencer:
     async def _list_partitions(self) -> None:
         prefix = self.reader.connection.prefix
         for partition in await self.reader.partitions([prefix + topic for topic in INPUT_TOPICS]):
-            offsets = self.position.offsets.get(partition.topic.removeprefix(prefix), {})
-            self.reader.positions.setdefault(partition, offsets.get(partition.partition, 0))
+            self.reader.positions.setdefault(partition, self.position.offset_of(partition, prefix))
         self._listed_at = time.monotonic()

@@ -37,8 +37,8 @@ async def read_status(connection: Connection) -> Status:
         starts, ends = await reader.offsets(inputs, "start"), await reader.offsets(inputs, "stable")
     held, lag = await workers(connection), 0
     for partition, end in ends.items():
-        offsets = position.offsets.get(partition.topic.removeprefix(connection.prefix), {}) if position else {}
-        lag += max(end - max(offsets.get(partition.partition, 0), starts[partition]), 0)
+        journalled = position.offset_of(partition, connection.prefix) if position else 0
+        lag += max(end - max(journalled, starts[partition]), 0)
     return Status(
         position.mode if position else None,
         ts_from_stamp(position.clock) if position and position.clock is not None else None,
